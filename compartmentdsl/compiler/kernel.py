@@ -1,0 +1,76 @@
+"""Formulas as native code that fills arrays from the time, the state and the parameters."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import limits
+from ..diagnostics import error
+from ..system.description import Definition, System
+from ..system.values import Layout, Values
+from ..tables.arrays import Floats
+from .llvm import emit
+from .loops import Program
+from .lower import lower
+from .machine import Code
+
+Signature = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 5)
+
+
+class Kernel:
+    """It holds no numbers, so one serves every set of parameters and every thread."""
+
+    def __init__(self, system: System, outputs: Sequence[Definition] | Program) -> None:
+        self.program = outputs if isinstance(outputs, Program) else lower(system, numbered(outputs))
+        text = emit(system, self.program)
+        self._code = Code(text, lambda: text)
+        self.address = self._code.address("run")
+        self.prepare, self.run = Signature(self._code.address("prepare")), Signature(self.address)
+        self._sizes: dict[tuple[int, ...], tuple[int, Layout]] = {}
+
+    def sizes(self, values: Values) -> tuple[int, Layout]:
+        """How many numbers its temporaries take, and the layout of its outputs."""
+        if values.sizes not in self._sizes:
+            size = dict(zip(values.system.dims, values.sizes, strict=True))
+            work, out = (
+                Layout({name: tuple(size[dim] for dim in array.dims) for name, array in arrays.items()})
+                for arrays in (self.program.temporaries, self.program.outputs)
+            )
+            for name, shape in (*work.shapes.items(), *out.shapes.items()):
+                if math.prod(shape) > limits.ARRAY_ELEMENTS:
+                    dims = (self.program.temporaries.get(name) or self.program.outputs[name]).dims
+                    over = " by ".join(f"`{dim}`" for dim in dims)
+                    message = f"a formula over {over} has {math.prod(shape):,} values, past the limit of {limits.ARRAY_ELEMENTS:,}"
+                    raise error("E215", message, values.system.dims[dims[0]].span, "use fewer classes")
+            self._sizes[values.sizes] = (work.size, out)
+        return self._sizes[values.sizes]
+
+
+class Bound:
+    """A kernel with parameters and memory of its own, to be called from Python by one thread."""
+
+    def __init__(self, kernel: Kernel, values: Values) -> None:
+        self.kernel = kernel
+        size, self.layout = kernel.sizes(values)
+        self.work = np.empty(size + 1)
+        self.use(values)
+
+    def use(self, values: Values) -> None:
+        self._parameters = values.vector
+        self._addresses = (values.vector.ctypes.data, self.work.ctypes.data)
+        self.kernel.prepare(0.0, None, *self._addresses, None, None)
+
+    def __call__(self, t: float, state: Floats, past: int | None = None) -> Floats:
+        """`state` is contiguous, and holds every state that the kernel reads."""
+        out = np.empty(self.layout.size)
+        self.kernel.run(t, state.ctypes.data, *self._addresses, out.ctypes.data, past)
+        return out
+
+
+def numbered(outputs: Sequence[Definition]) -> list[Definition]:
+    """Outputs get names of their own, since one may be named like the state or `let` that it reads."""
+    return [Definition(f"output {at}", output.indices, output.value) for at, output in enumerate(outputs)]

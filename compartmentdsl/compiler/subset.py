@@ -1,0 +1,23 @@
+"""The part of Python that translate.py turns into machine code. Such code also runs as it stands, for tests.
+
+A function has annotated arguments of the types below, of `int`, `float` or `bool`, or of a `ctypes.Structure`.
+It may use assignment, `if`, `while`, `for ... in range(a, b)`, `break`, `return`, arithmetic, comparisons, elements,
+fields, constants and tuples of its module, other such functions, `abs`, `min`, `max`, `int`, `float`, and
+`math.sqrt`, `math.floor` and `math.fmod`. A variable keeps the type of its first value. `min` and `max` pass a NaN on.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from typing import Any
+
+Doubles = Any  # a pointer to doubles
+Apart = Any  # one that nothing else in the function overlaps
+Integers = Any
+
+DOUBLES = ctypes.POINTER(ctypes.c_double)
+
+
+def offset(array: Doubles, count: int) -> Doubles:
+    """The part of an array that starts `count` elements in."""
+    return ctypes.cast(ctypes.addressof(array.contents) + 8 * count, DOUBLES)

@@ -1,0 +1,128 @@
+"""Calls: of the model's own functions, of mathematics, and of sums, counters and delays."""
+
+from __future__ import annotations
+
+from .. import limits
+from ..diagnostics import Diagnostic, counted, error, listing, suggest
+from ..system.algebra import choose, op
+from ..system.description import Counter
+from ..system.expressions import Const, Expr, Reduce, Ref, ordered, own
+from ..system.functions import BINARY, UNARY
+from .data import curve, series, table
+from .scope import Argument, Scope
+from .syntax import Node
+
+_SPELLINGS = {"ln": "log", "pow": "^", **{numpy: name for name, numpy in UNARY.items() if numpy != name}}
+_OTHERS = ("sum", "cumulative", "incidence", "delay", "interpolate", "steps", "series", "read", "round", "pow")
+_ADVICE = {
+    "ifelse": "write `if c then a else b`",
+    "mean": "write `sum(x for age) / sum(1 for age)`",
+    "labels": "it stands alone, as the classes of a `dim`",
+}
+
+
+def call(node: Node, scope: Scope) -> Expr:
+    word, given, *binders, where = node.parts
+    name, arguments = word.text, given.parts if given else ()
+    is_own = scope.context.kind(name) == "function"
+    if name == "integral" and not is_own:
+        raise error("E107", "`integral` is for continuous axes, which are not available yet", word.span, "use `sum`")
+    if not is_own and (name == "sum" or (name in ("min", "max") and len(arguments) == 1)):
+        return _reduction(node, scope)
+    if binders or where:
+        raise error("E205", "only `sum`, `min` and `max` of one value take `for` and `where`", (*binders, where)[0].span)
+    if name in ("read", "series") and not is_own:
+        return table(node, scope) if name == "read" else series(node, scope)
+    if is_own:
+        return _expand(node, scope)
+    if name in ("cumulative", "incidence"):
+        return _counter(name, _positional(node, 1)[0], scope)
+    if name in ("interpolate", "steps"):
+        return curve(name, *_positional(node, 3), scope)
+    if name == "delay":
+        return op("delay", *map(scope.number, _positional(node, 2)))
+    return _mathematics(node, scope)
+
+
+def _positional(node: Node, count: int | None) -> list[Node]:
+    word, given = node.parts[:2]
+    arguments = given.parts if given else ()
+    for argument in arguments:
+        if len(argument.parts) == 2:
+            raise error("E205", f"the arguments of `{word.text}` have no names", argument.span, "to compare, write `==`")
+    if count is not None and len(arguments) != count:
+        raise error("E205", f"`{word.text}` takes {counted(count, 'argument')}, not {len(arguments)}", node.span)
+    return [argument.parts[0] for argument in arguments]
+
+
+def _mathematics(node: Node, scope: Scope) -> Expr:
+    word = node.parts[0]
+    name = _SPELLINGS.get(word.text, word.text)
+    if name in UNARY:
+        return op(name, scope.number(_positional(node, 1)[0]))
+    if name == "round":  # halves go up
+        return op("floor", op("+", scope.number(_positional(node, 1)[0]), Const(0.5)))
+    if name in BINARY or name == "^":
+        many = name in ("min", "max") and len(_positional(node, None)) > 1
+        values = [scope.number(argument) for argument in _positional(node, None if many else 2)]
+        while len(values) > 1:
+            values = [*values[2:], op(name, *values[:2])]
+        return values[0]
+    kind = scope.context.kind(word.text)
+    if kind or word.text in scope.bound:
+        hint = f"to multiply, write `{word.text} * (...)`; a subscript goes in square brackets"
+        raise error("E204", f"`{word.text}` is a {kind or 'value'}, not a function", word.span, hint)
+    hint = _ADVICE.get(name) or suggest(name, [*scope.context.names("function"), *UNARY, *BINARY, *_OTHERS]) or ""
+    raise error("E201", f"unknown function `{word.text}`", word.span, hint)
+
+
+def _reduction(node: Node, scope: Scope) -> Expr:
+    word, _, *binders, where = node.parts
+    inner, indices = scope.binding(binder for clause in binders for binder in clause.parts)
+    body = inner.number(_positional(node, 1)[0])
+    if where:
+        nothing = {"sum": 0.0, "min": float("inf"), "max": -float("inf")}[word.text]
+        body = choose(inner.number(where.parts[1]), body, Const(nothing))
+    if not binders:
+        declared = scope.context.names("dimension")
+        implicit = [index for index in ordered(body.free) if index == own(index.dim)]
+        indices = tuple(sorted(implicit, key=lambda index: declared.index(index.dim)))
+        if body.free and not indices:
+            named = ordered(body.free)[0]
+            hint = f"write `{word.text}(... for {named.name} in {named.dim})`"
+            raise error("E207", f"it is not clear that this is meant to run over `{named.name}`", node.span, hint)
+        if shared := [index.name for index in indices if index in scope.ranging]:
+            others = [index.name for index in indices if index not in scope.ranging]
+            message = f"this runs over {listing(shared)} too, so each class gets the {word.text} of all"
+            hint = f"say what it runs over with `for`, as in `{word.text}(... for {', '.join(others or shared)})`"
+            scope.context.faults.append(Diagnostic("W102", message, node.span, hint))
+    if len(set(indices)) < len(indices):
+        raise error("E202", "an index is listed twice", binders[-1].span)
+    for index in reversed(indices):
+        body = Reduce("sum" if word.text == "sum" else "min" if word.text == "min" else "max", index, body)
+    return body
+
+
+def _expand(node: Node, scope: Scope) -> Expr:
+    """A call of one of the model's functions is its body, with the arguments in their places."""
+    name = node.parts[0].text
+    _, _, formals, body, _ = scope.context.declared[name].node.parts
+    names = [formal.text for formal in formals.parts[0].parts]
+    if name in scope.calling:
+        raise error("E203", f"a circular definition: the function `{name}` calls itself", node.span)
+    scope.budget[0] += 1
+    if scope.budget[0] > limits.FUNCTION_CALLS:
+        raise error("E215", f"one statement makes more than the limit of {limits.FUNCTION_CALLS:,} calls", node.span)
+    bound = {formal: Argument(given, scope) for formal, given in zip(names, _positional(node, len(names)), strict=True)}
+    return scope._replace(bound=bound, filling=None, calling=(*scope.calling, name)).number(body)
+
+
+def _counter(kind: str, argument: Node, scope: Scope) -> Expr:
+    flow, context = scope.number(argument), scope.context
+    if not isinstance(flow, Ref) or context.kind(flow.name) != "flow":
+        hint = "name a flow with `infection: S -> I ...`, and put any `sum` outside"
+        raise error("E205", f"`{kind}` takes the name of a flow", argument.span, hint)
+    counter = Counter(kind, flow.name)
+    if not context.is_complete:
+        context.counters[counter] = None
+    return Ref("state", counter.name, flow.subs, flow.span)

@@ -1,0 +1,142 @@
+"""The rules that concern more than one statement, and the warnings of likely mistakes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ..diagnostics import Diagnostic, Span
+from ..system.algebra import factors, operands
+from ..system.description import CLOCK, START, STEP, Flow, System, is_internal
+from ..system.expressions import ONE, Expr, Ref, refs, walk
+from ..system.values import in_order
+
+
+def as_written(system: System) -> Iterator[Diagnostic]:
+    """Faults among the flows and equations of each compartment."""
+    for flow in system.flows:
+        if flow.kind == "rate" and _is_factor(system, flow.sources[0].ref, flow.law):
+            source = flow.sources[0].ref.name
+            message = f"a `rate` is for each head of `{source}`, so this moves the rate times `{source}` again"
+            hint = f"write `flux` for the whole amount; if the square is meant, write `flux ... * {source}^2`"
+            yield Diagnostic("W101", message, flow.span, hint)
+    for name in system.compartments:
+        leaving = [flow for flow in system.flows if any(end.ref.name == name for end in flow.sources)]
+        equations = [equation for equation in system.equations if equation.target.name == name]
+        staged = [flow for flow in leaving if flow.stages]
+        for flow in staged:
+            if flow.stages != staged[0].stages:
+                message = f"`{name}` has another number of stages on line {staged[0].span.line}"
+                yield Diagnostic("E212", message, flow.span, "the flows from one source share one chain of stages")
+        if staged and equations:
+            yield Diagnostic("E212", f"`{name}` has stages, so it cannot have an equation", equations[0].span)
+        if system.discrete:
+            yield from _steps(system, name, leaving, bool(equations))
+    if system.discrete and system.params[STEP.name].value != ONE and any(f.kind == "prob" for f in system.flows):
+        for flow in system.flows:
+            if flow.kind == "flux":
+                message = "this `flux` is for a unit of time and is multiplied by the step, while `prob` is for one step"
+                yield Diagnostic("W103", message, flow.span, "write `amount` for what moves in one step")
+
+
+def _steps(system: System, name: str, leaving: list[Flow], has_equation: bool) -> Iterator[Diagnostic]:
+    rates = [flow for flow in leaving if flow.kind == "rate"]
+    probs = [flow for flow in leaving if flow.kind in ("prob", "rest")]
+    if rates and probs:
+        message = f"`{name}` has both `rate` and `prob` flows out of it (lines {rates[0].span.line} and {probs[0].span.line})"
+        yield Diagnostic("E212", message, probs[0].span, "use one kind: rates compete, and probabilities add up")
+    for flow in system.flows if has_equation else ():
+        if any(end.ref.name == name for ends in flow.net for end in ends):
+            yield Diagnostic("E212", f"`{name}` has a `next` equation, so it cannot have flows", flow.span)
+
+
+def _is_factor(system: System, source: Ref, law: Expr, depth: int = 0) -> bool:
+    for factor in factors(law)[0]:
+        base = (*operands(factor, "^"), factor)[0]
+        if base == source:
+            return True
+        is_let = isinstance(base, Ref) and base.kind == "let" and depth < len(system.lets)
+        if is_let and isinstance(base, Ref) and _is_factor(system, source, system.lets[base.name].at(base.subs), depth + 1):
+            return True
+    return False
+
+
+def refuse_circles(system: System) -> None:
+    """Among `let`s and flows at any time, and among these and the initial values at the start."""
+    for definitions in (dict(system.lets), {**system.lets, **system.compartments}):
+        in_order({name: [ref.name for ref in refs(d.value)] for name, d in definitions.items()}, definitions)
+
+
+def constants(system: System) -> Iterator[Diagnostic]:
+    """What must stay as it is during a run."""
+    for what, value, span in _fixed(system):
+        varying = sorted(system.reads(value).difference(system.params, system.lets))
+        if varying:
+            cause = "the time" if varying[0] == CLOCK else f"`{varying[0]}`"
+            hint = {"a parameter": "write `let` for what changes during a run", "`where`": "use `if` in the formula"}
+            yield Diagnostic("E210", f"{what} must be constant, but this depends on {cause}", span, hint.get(what))
+    for counter in system.counters:
+        if counter.kind == "incidence" and counter.name in system.feedback:
+            span = next(ref.span for value, _ in _formulas(system) for ref in refs(value) if ref.name == counter.name)
+            message = "`incidence` depends on the output times, so only an output can read it"
+            yield Diagnostic("E204", message, span, "use the flow's name for its present flux, or `cumulative`")
+    for history in system.histories:
+        if system.states_read(history.value):
+            yield Diagnostic("E210", "a history is a formula of `t` and parameters", history.span)
+    yield from _unsettable(system)
+
+
+def _formulas(system: System) -> Iterator[tuple[Expr, Span | None]]:
+    for definition in (*system.params.values(), *system.compartments.values(), *system.lets.values()):
+        if not is_internal(definition.name):
+            yield definition.value, definition.span
+    for flow in (*system.flows, *system.pulses):
+        for part in (flow.law, *(part for end in flow.sources + flow.targets for part in end)):
+            yield part, flow.span
+    for equation in system.equations + system.histories:
+        yield from ((part, equation.span) for part in (equation.target, equation.value))
+    for event in system.events:
+        yield from ((part, event.span) for part in (*event.formulas, *(event.assignment or ())[:1]))
+
+
+def _fixed(system: System) -> Iterator[tuple[str, Expr, Span | None]]:
+    for name, param in system.params.items():
+        yield "this" if is_internal(name) else "a parameter", param.value, param.span
+        yield from (("a range", end, param.span) for end in param.bounds or ())
+    for settings in system.scenarios.values():
+        yield from (("a parameter", part, setting.span) for setting in settings for part in setting[1:3])
+    yield from (("`where`", flow.where, flow.span) for flow in (*system.flows, *system.pulses))
+    yield from (("`where`", event.assignment.where, event.span) for event in system.events if event.assignment)
+    yield from (("the time of a run", part, system.run.span) for part in system.run[:2] if part)
+    yield from _shaping(system)
+
+
+def _shaping(system: System) -> Iterator[tuple[str, Expr, Span | None]]:
+    """The constants that `set` cannot change either."""
+    if system.period:
+        yield "the period", system.period, None
+    for event in system.events:
+        yield from (("a schedule", time, event.span) for schedule in event.schedules for time in schedule.times)
+    for value, span in _formulas(system):
+        for node in walk(value):
+            if isinstance(node, Ref):
+                yield from (("a subscript", position, node.span or span) for position in node.subs)
+            yield from (("a delay", lag, span) for lag in operands(node, "delay")[1:])
+
+
+def _unsettable(system: System) -> Iterator[Diagnostic]:
+    changes = [event for event in system.events if event.assignment and event.assignment.target.kind == "param"]
+    if not changes:
+        return
+    fixed = [(what, value) for what, value, _ in _shaping(system)]
+    for name, dim in system.dims.items():
+        what = f"the {name.replace('stage', 'stages')}" if is_internal(name) else f"the dimension `{name}`"
+        fixed += [(what, dim.size), (what, dim.low)]
+    fixed += [("the time step", STEP)] * system.discrete + [("the start of the run", START)]
+    for what, value in fixed:
+        needed, waiting = set[str](), set(system.reads(value))
+        while waiting:
+            needed.add(name := waiting.pop())
+            waiting |= system.reads(system.params[name].value) - needed if name in system.params else set()
+        for event in changes:
+            if event.assignment and (name := event.assignment.target.name) in needed:
+                yield Diagnostic("E210", f"`{name}` fixes {what}, so `set` cannot change it during a run", event.span)

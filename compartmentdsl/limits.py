@@ -1,0 +1,13 @@
+"""Sizes past which a request is refused, before the memory is taken. docs/methods.md lists them."""
+
+NESTING = 100
+FUNCTION_CALLS = 20_000
+EQUATION_TERMS = 5_000
+ERRORS_SHOWN = 30
+ARRAY_ELEMENTS = 100_000_000
+STATES = 50_000_000
+RESULT_NUMBERS = 500_000_000
+SOLVER_STEPS = 100_000_000
+EVENTS = 1_000_000
+DENSE_STATES = 5_000
+DIAGRAM_CLASSES = 60

@@ -1,0 +1,195 @@
+"""The public face of a model. Whatever is slow to import is imported by the method that needs it."""
+
+from __future__ import annotations
+
+import os
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import library, limits
+from .analysis.results import Reproduction
+from .compiler.kernel import Bound
+from .diagnostics import Diagnostic, ModelWarning, RunError, error, listing, suggest
+from .files import as_source, read_source
+from .language.checker import Checked, check
+from .language.declarations import Declarations
+from .language.settings import setting
+from .result import Result
+from .solvers.driver import Simulation
+from .solvers.plan import plan
+from .solvers.programs import Programs
+from .system.description import Named, is_internal
+from .system.values import Values
+from .tables.arrays import Floats
+
+
+def load(model: str | os.PathLike[str]) -> Model:
+    """Read a .pop file, or a model of the library by its name."""
+    path = library.locate(model)
+    return _new(check(read_source(path), path.parent, path.stem))
+
+
+def parse(text: str, *, folder: str | os.PathLike[str] = ".") -> Model:
+    """Read a model from its text. Its data files are looked for in `folder`."""
+    return _new(check(as_source("<model>", text), Path(folder), "model"))
+
+
+def _new(checked: Checked) -> Model:
+    _warn(checked.warnings, depth=4)
+    return Model(checked.values, checked.declarations, Programs(checked.values.system))
+
+
+def _warn(diagnostics: Iterable[Diagnostic], depth: int = 3) -> None:
+    for diagnostic in diagnostics:
+        warnings.warn(ModelWarning(diagnostic), stacklevel=depth)
+
+
+def _names(names: str | Sequence[str]) -> tuple[str, ...]:
+    return tuple(name.strip() for name in (names.split(",") if isinstance(names, str) else names))
+
+
+class Model:
+    """A checked model, with values for its parameters. `load` and `parse` make one, and it never changes."""
+
+    __slots__ = ("_declarations", "_local", "_programs", "_values")
+
+    def __init__(self, values: Values, declarations: Declarations, programs: Programs) -> None:
+        self._values, self._declarations, self._programs = values, declarations, programs
+        self._local = threading.local()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self._values, self._declarations, self._programs)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {', '.join(self._values.system.compartments)}>"
+
+    def _repr_svg_(self) -> str:
+        from .present.diagram import rendered
+
+        return rendered(self.diagram(), "svg").decode()
+
+    @property
+    def name(self) -> str:
+        return self._values.system.name
+
+    @property
+    def params(self) -> dict[str, float | Floats]:
+        """A copy of the value of each parameter."""
+        known = self._values.params
+        names = [name for name in self._values.system.params if not is_internal(name)]
+        return {name: np.array(known[name]) if np.ndim(known[name]) else known[name] for name in names}
+
+    def with_params(self, /, **values: Any) -> Model:
+        """A model with new values: numbers, arrays, labelled tables, or formulas as text. What derives from them follows."""
+        return self._changed(None, values.items())
+
+    def with_scenario(self, name: str) -> Model:
+        return self._changed(name, ())
+
+    def _changed(self, scenario: str | None, given: Iterable[tuple[str, Any]]) -> Model:
+        """All at once, so that only the values in the end need be in range."""
+        values = self._values
+        scenarios = values.system.scenarios
+        if scenario is not None and scenario not in scenarios:
+            hint = suggest(scenario, scenarios) or (f"its scenarios are {listing(scenarios)}" if scenarios else None)
+            raise error("E401", f"the model has no scenario `{scenario}`", None, hint)
+        settings = [] if scenario is None else list(scenarios[scenario])
+        settings += [setting(self._declarations, values, name, value) for name, value in given]
+        return Model(values.changed(settings), self._declarations, self._programs) if settings else self
+
+    def run(
+        self,
+        until: float | None = None,
+        every: float | None = None,
+        *,
+        select: str | Sequence[str] | None = None,
+        method: str | None = None,
+        step: float | None = None,
+        rtol: float | None = None,
+        atol: float | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> Result:
+        """Simulate. What is left out comes from the file's `run` line. `progress` is told the share that is done."""
+        chosen = None if select is None else _names(select)
+        planned = plan(self._values, self._programs.memo, until, every, chosen, method, step, rtol, atol)
+        simulation = Simulation(self._programs, self._values, planned, progress)
+        stepper = simulation.stepper
+        try:
+            simulation.finish()
+        except RunError as fault:
+            done = stepper.run.row
+            fault.result = Result(self._values, planned.layout, planned.times[:done], stepper.rows[:done])
+            _warn(simulation.warnings)
+            raise
+        _warn(simulation.warnings)
+        return Result(self._values, planned.layout, planned.times, stepper.rows)
+
+    def r0(self, *, infected: str | Sequence[str] | None = None, new: str | Sequence[str] | None = None) -> Reproduction:
+        """R0 by next-generation analysis. `infected` and `new` name compartments and flows, in place of those found."""
+        from .analysis.r0 import reproduction
+
+        overrides = [None if names is None else Named(_names(names)) for names in (infected, new)]
+        return reproduction(self._values, *overrides)
+
+    @property
+    def state_names(self) -> list[str]:
+        return self._values.columns(self._values.system.dynamic_states)
+
+    @property
+    def initial_state(self) -> Floats:
+        return self._values.initial[: self._state_count].copy()
+
+    @property
+    def _state_count(self) -> int:
+        return self._values.states.slices[self._values.system.dynamic_states[-1]].stop
+
+    def rhs(self, t: float, y: ArrayLike) -> Floats:
+        """The derivative of the state; in discrete time, the next state. Events are no part of it."""
+        state = self._state(y)
+        if not hasattr(self._local, "rhs"):
+            self._local.rhs = Bound(self._programs.rhs, self._values)
+        out: Floats = self._local.rhs(t, state)
+        return out[: self._state_count]
+
+    def jacobian(self, t: float, y: ArrayLike) -> Any:
+        """The exact Jacobian of `rhs`: an array, or a SciPy sparse array past 5,000 states."""
+        from .compiler.chain import chain
+
+        count, state = self._state_count, self._state(y)
+        matrix = chain(*self._programs.jacobian.at(self._values, t, state)).matrix[:count, :count]
+        return matrix.toarray() if count <= limits.DENSE_STATES else matrix
+
+    def _state(self, y: ArrayLike) -> Floats:
+        if self._values.system.lags:
+            raise error("E107", "a model with delays has no right-hand side of t and y alone", None, "use `run`")
+        given, state = np.asarray(y, dtype=float), np.zeros(self._values.states.size)
+        if given.shape != (self._state_count,):
+            raise ValueError(f"y has shape {given.shape}, but the model has {self._state_count} states")
+        state[: len(given)] = given
+        return state
+
+    def matrix(self) -> Floats:
+        """The projection matrix or the generator, column to row. That of a model which is not linear comes with a warning."""
+        from .analysis.linear import matrix
+
+        found = matrix(self._values)
+        _warn(Diagnostic("W106", note) for note in found.notes)
+        return found.array
+
+    def graph(self) -> Any:
+        """The flux graph, as a networkx MultiDiGraph."""
+        from .analysis.graph import flux_graph
+
+        return flux_graph(self._values)
+
+    def diagram(self, *, expand: bool = False) -> Any:
+        """The flux diagram, as a graphviz Digraph. With `expand`, each class has a node."""
+        from .present.diagram import digraph
+
+        return digraph(self._values, expand)

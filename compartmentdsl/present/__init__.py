@@ -1,0 +1,1 @@
+"""Results and models as text, files and pictures."""

@@ -1,0 +1,74 @@
+"""What a run gives."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from .diagnostics import suggest
+from .present.table import Table
+from .system.values import Layout, Values
+from .tables.arrays import Floats
+
+
+class Result:
+    """Arrays shaped (time, *dimensions), by name: `result["I"]`. Iterating gives the names."""
+
+    __slots__ = ("_table",)
+
+    def __init__(self, values: Values, layout: Layout, t: Floats, rows: Floats) -> None:
+        self._table = Table(values, layout, t, rows)
+
+    @property
+    def t(self) -> Floats:
+        return self._table.t
+
+    def __getitem__(self, name: str) -> Floats:
+        """An array by its name, or one class by the name of its column, as in `I[adult,Paris]`."""
+        table = self._table
+        if name in table.layout.slices:
+            return table.array(name)
+        if name not in (columns := table.columns()):
+            raise KeyError(f"the result has no `{name}`; {suggest(name, [*self, *columns]) or 'add it to `select`'}")
+        return table.rows[:, columns.index(name)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table.layout.slices)
+
+    def __repr__(self) -> str:
+        from .present.summary import run_summary
+
+        return run_summary(self._table) if len(self.t) else "<Result with no rows>"
+
+    def _repr_html_(self) -> str:
+        from .present.frames import as_html
+
+        return as_html(self._table)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with the columns of the CSV file, indexed by t."""
+        from .present.frames import as_pandas
+
+        return as_pandas(self._table)
+
+    def to_xarray(self) -> Any:
+        """A Dataset, with the classes as coordinates."""
+        from .present.frames import as_xarray
+
+        return as_xarray(self._table)
+
+    def plot(self) -> Any:
+        """A matplotlib Figure that suits the model's shape."""
+        from matplotlib import pyplot
+
+        from .present.plots import draw_run
+
+        return draw_run(self._table, pyplot.figure())
+
+    def save(self, path: str | os.PathLike[str], *, tidy: bool = False) -> None:
+        """Write a .csv, .npz or .nc file. An existing one is replaced only when the new one is whole."""
+        from .present.saving import save
+
+        save(self._table, Path(path), tidy)

@@ -1,0 +1,198 @@
+"""Events during a run: when each is due, and what it does."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..diagnostics import Diagnostic, ModelError, RunError, error
+from ..system.description import Event, Schedule
+from ..system.events import CHANGED, PULSE
+from ..tables.arrays import Floats
+from . import faults
+from .native.advance import SAME_INSTANT
+from .programs import routines
+from .stepper import Stepper
+from .times import grid
+
+_MOST_AT_ONE_INSTANT = 1000
+_CHATTER = 1e-9  # of the length of the run
+
+
+class _Clock:
+    """The times of one `at` or `every`, for each class. `next` holds the next of them."""
+
+    def __init__(self, stepper: Stepper, event: Event, schedule: Schedule) -> None:
+        self._stepper, self._event = stepper, event
+        start, until, numbers = stepper.values.start, stepper.run.until, stepper.values.at(stepper.values.start)
+        self._scale = abs(start)
+
+        def array(part: Any, default: float) -> Floats:
+            found = numbers.over(part, schedule.indices) if part else np.full(numbers.shape([i.dim for i in schedule.indices]), default)
+            if np.isnan(found).any():
+                raise error("E214", "a time in this schedule is not a number", event.span)
+            return np.ravel(found)
+
+        self._listed = np.array([array(time, 0) for time in schedule.at])
+        if schedule.every:
+            self._every, self._first = array(schedule.every, 0), array(schedule.start, start)
+            self._last = np.minimum(array(schedule.until, until), until)
+            if not (self._every > 0).all():
+                raise error("E214", f"`every` is {self._every.min():g}, but it must be more than 0", event.span)
+            if ((self._last - np.maximum(self._first, start)) / self._every).max() > limits.EVENTS:
+                raise error("E215", f"this happens more often than the limit of {limits.EVENTS:,} times", event.span)
+        self._wind(start - self._slack(start) - 1e-300)
+
+    def _slack(self, t: float) -> float:
+        return SAME_INSTANT * max(abs(t), self._scale)
+
+    def _wind(self, after: float) -> None:
+        if self._listed.size:
+            self.next = np.where(self._listed > after, self._listed, np.inf).min(axis=0)
+        else:
+            with np.errstate(invalid="ignore"):
+                count = np.maximum(np.floor((after - self._first) / self._every), 0)
+                times = np.where(count > 0, self._first + count * self._every, self._first)
+                times = np.where(times > after, times, self._first + (count + 1) * self._every)
+            self.next = np.where(times <= self._last + SAME_INSTANT * (np.abs(self._last) + np.abs(self._first)), times, np.inf)
+        self.soonest = self._on_a_step(float(self.next.min()))
+
+    def _on_a_step(self, t: float) -> float:
+        plan = self._stepper.plan
+        if plan.method != "map" or not plan.step or t > plan.times[-1] + plan.step / 2:
+            return t
+        steps = grid(self._stepper.values.start, plan.step)
+        if abs(steps.count(t) - round(steps.count(t))) > 1e-9 * max(1, steps.count(t)):
+            raise error("E213", f"t = {t:g} falls between two steps of {plan.step:g}", self._event.span)
+        return float(steps.at(round(steps.count(t))))
+
+    def take(self, t: float) -> Any:
+        """Which classes are due now. They will not be again."""
+        if self.soonest > t + self._slack(t):
+            return False
+        reach = max(t, float(self.next.min())) + self._slack(t)
+        due = self.next <= reach
+        self._wind(reach)
+        return due
+
+
+class Agenda:
+    def __init__(self, stepper: Stepper, warnings: list[Diagnostic]) -> None:
+        self._stepper, self._warnings, self._initial = stepper, warnings, stepper.values
+        self._events = stepper.values.system.events
+        self._clocks: list[tuple[_Clock, Floats]] = []
+        self._due: list[list[Floats]] = []  # for each event and schedule, 1 for each class that it is due in
+        self._bound: dict[int, int] = {}
+        self._chosen: dict[str, tuple[Any, Any]] = {}
+        self._applied = 0
+        slots = iter(self._watch_conditions())
+        for event in self._events:
+            self._due.append([])
+            for schedule in event.schedules:
+                if schedule.when:
+                    self._due[-1].append(next(slots))
+                else:
+                    clock = _Clock(stepper, event, schedule)
+                    self._clocks.append((clock, np.zeros(len(clock.next))))
+                    self._due[-1].append(self._clocks[-1][1])
+
+    def _watch_conditions(self) -> list[Floats]:
+        stepper, run = self._stepper, self._stepper.run
+        if not stepper.programs.triggers:
+            return []
+        count, kernel = stepper.programs.triggers
+        layout, crossings = kernel.sizes(stepper.values)[1], routines("crossings")
+        slices = list(layout.slices.values())[:count]
+        run.conditions, run.gaps = slices[-1].stop, layout.size - slices[-1].stop
+        run.trigger, run.trigger_work = stepper.bind(kernel)
+        run.locate, self._test = crossings.address["locate"], crossings.call["test"]
+        stepper.point("known", np.zeros(layout.size))
+        stepper.point("samples", np.empty(crossings.source.SAMPLES * layout.size))
+        self._fired = stepper.point("due", np.zeros(run.conditions))
+        self._last_fired, self._haste = np.full(run.conditions, -np.inf), np.zeros(run.conditions)
+        return [self._fired[where] for where in slices]
+
+    def next_time(self) -> float:
+        """One that is within rounding of an output time is that time, so that the row shows the state after it."""
+        t, times = min((clock.soonest for clock, _ in self._clocks), default=math.inf), self._stepper.plan.times
+        after = int(np.searchsorted(times, t))
+        for row in times[max(after - 1, 0) : after + 1]:
+            if abs(row - t) <= SAME_INSTANT * max(abs(row), abs(times[0])):
+                return float(row)
+        return t
+
+    def apply(self) -> bool:
+        """Do all that is due now, in file order, and test each `when` again after each. True if anything was."""
+        run = self._stepper.run
+        for clock, due in self._clocks:
+            due[:] = clock.take(run.t)
+        for count in range(_MOST_AT_ONE_INSTANT + len(self._events)):
+            if run.conditions:
+                self._test(self._stepper.address)
+            number = next((n for n, parts in enumerate(self._due) if any(part.any() for part in parts)), None)
+            if number is None:
+                return count > 0
+            self._do(number)
+        raise self._chatter(self._events[number or 0], "turns true again and again at one instant")
+
+    def _do(self, number: int) -> None:
+        stepper, run, event = self._stepper, self._stepper.run, self._events[number]
+        system, outputs, kernel = stepper.programs.consequence(number)
+        if number not in self._bound:
+            self._bound[number] = stepper.bind(kernel)[1]
+        state, layout = stepper.vector(run.y), kernel.sizes(stepper.values)[1]
+        given, out = np.concatenate([state, *self._due[number]]), np.empty(layout.size)
+        self._count(number)
+        kernel.run(run.t, given.ctypes.data, run.p, self._bound[number], out.ctypes.data, run.past)
+        if not np.isfinite(out).all():
+            raise RunError(faults.in_event(stepper.values.for_system(system), event, run.t, given, PULSE))
+        arrays = list(layout.unpack(out).values())
+        if event.assignment and outputs[0].name == CHANGED:
+            self._set(event, event.assignment.target.name, *arrays)
+        else:
+            for output, array in zip(outputs, arrays, strict=True):
+                self._store(event, output.name, array.ravel())
+        run.restart = 1
+
+    def _store(self, event: Event, name: str, array: Floats) -> None:
+        stepper = self._stepper
+        where, state = stepper.values.states.slices[name], stepper.vector(stepper.run.y)
+        if stepper.is_watching(name) and (array < np.minimum(state[where], 0) - 1e-9 * np.abs(state[where])).any():
+            stepper.stop_watching(name)
+            if event.flows:
+                element = stepper.values.state_name(where.start + int(np.argmin(array)))
+                self._warnings.append(faults.overdrawn(element, event.label, event.span, stepper.run.t))
+        state[where] = array
+
+    def _set(self, event: Event, name: str, changed: Floats, value: Floats) -> None:
+        earlier, held = self._chosen.get(name, (False, 0.0))
+        self._chosen[name] = ((changed != 0) | earlier, np.where(changed != 0, value, held))
+        try:
+            self._stepper.change_parameters(self._initial.overridden(self._chosen))
+        except ModelError as fault:
+            cause = fault.diagnostics[0]
+            raise RunError(Diagnostic(cause.code, f"at t = {self._stepper.run.t:g}, {cause.message}", event.span)) from None
+
+    def _count(self, number: int) -> None:
+        """Clear what is due, and stop a `when` that fires ever faster."""
+        run, event = self._stepper.run, self._events[number]
+        waiting = self._fired != 0 if run.conditions else None
+        for part in self._due[number]:
+            part[:] = 0
+        self._applied += 1
+        if self._applied > limits.EVENTS * len(self._events):
+            raise RunError(Diagnostic("E215", f"by t = {run.t:g} the events are past the limit of {limits.EVENTS:,}", event.span))
+        if waiting is not None and (fired := waiting & (self._fired == 0)).any():
+            soon = run.t - self._last_fired[fired] < _CHATTER * (run.until - self._initial.start)
+            self._haste[fired] = np.where(soon & (run.t > self._last_fired[fired]), self._haste[fired] + 1, 0)
+            self._last_fired[fired] = run.t
+            if self._haste.max() >= 3:
+                raise self._chatter(event, "fires again and again with no time between")
+
+    def _chatter(self, event: Event, how: str) -> RunError:
+        text = next((schedule.text for schedule in event.schedules if schedule.when), event.label)
+        hint = "leave a gap between the level that turns a thing on and the level that turns it off"
+        return RunError(Diagnostic("E504", f"`{text}` chatters at t = {self._stepper.run.t:g}: it {how}", event.span, hint))

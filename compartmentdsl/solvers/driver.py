@@ -1,0 +1,145 @@
+"""One run, from its start to its end: the native loop goes as far as it can, and events and breaks come between."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .. import limits
+from ..diagnostics import Diagnostic, RunError, error
+from ..system.values import Values
+from . import faults
+from .agenda import Agenda
+from .breaks import Breaks
+from .native import record
+from .plan import FIXED, Plan
+from .programs import Programs
+from .stepper import Stepper
+
+Progress = Callable[[float], None]
+
+_PAUSE = 0.1  # seconds between returns to Python, which is when Ctrl-C is heard
+_PACE_WINDOW = 300_000  # steps
+
+
+class Simulation:
+    def __init__(self, programs: Programs, values: Values, plan: Plan, progress: Progress | None = None) -> None:
+        self.stepper = Stepper(programs, values, plan)
+        self.warnings: list[Diagnostic] = []
+        self._progress = progress
+        self._budget = self.stepper.run.budget = 1 + 200_000 // (values.states.size + 50)
+        self._paused_at = time.perf_counter()
+        self._pace = (0, values.start)
+        if values.is_negative:
+            for name, array in values.states.unpack(values.initial).items():
+                if (array < 0).any():
+                    self.stepper.stop_watching(name)
+        if plan.method in FIXED and plan.step and plan.step > self.stepper.run.longest * (1 + 1e-12):
+            raise error("E402", f"the step is longer than the shortest delay, {self.stepper.run.longest:g}")
+
+    def finish(self) -> None:
+        stepper, run = self.stepper, self.stepper.run
+        system = stepper.values.system
+        if system.series:
+            self.warnings += _past_the_data(stepper.values, stepper.plan)
+        if not (system.events or run.remembered or stepper.programs.switches):
+            self.go_to(run.until, closing=True)
+            return
+        agenda, breaks = Agenda(stepper, self.warnings), Breaks(stepper)
+        agenda.apply()
+        breaks.disturbed()
+        while run.t < run.until:
+            event, (left, right) = agenda.next_time(), breaks.next()
+            self.go_to(max(run.t, min(event, left, run.until)), closing=False)
+            if run.t >= left and right <= event:
+                run.t, run.restart = min(right, run.until), 1
+            if agenda.apply():
+                breaks.disturbed()
+        self.go_to(run.until, closing=True)
+
+    def go_to(self, stop: float, closing: bool) -> None:
+        """It returns early where a `when` turns true."""
+        stepper, run = self.stepper, self.stepper.run
+        run.stop, run.closing = stop, closing
+        while True:
+            status = stepper.advance(stepper.address)
+            if stepper.sparse and stepper.sparse.raised:
+                raise stepper.sparse.raised
+            if run.negative >= 0:
+                self._went_negative()
+            if status == record.REACHED:
+                return
+            if status == record.TRIGGERED:
+                run.restart = 1
+                return
+            if status == record.PAUSED:
+                self._pause()
+            elif status == record.PAST_FULL:
+                stepper.forget()
+            elif status == record.CHANGE_METHOD:
+                stepper.change_method()
+            else:
+                raise RunError(self._cause(status))
+
+    def _pause(self) -> None:
+        run, now = self.stepper.run, time.perf_counter()
+        if run.budget <= 0:
+            self._budget = max(1, min(4 * self._budget, int(self._budget * _PAUSE / (now - self._paused_at + 1e-9))))
+            run.budget, self._paused_at = min(self._budget, _PACE_WINDOW), now
+        if self._progress:
+            start = self.stepper.values.start
+            self._progress((run.t - start) / (run.until - start))
+        attempts, t = self._pace
+        if run.attempts - attempts >= _PACE_WINDOW:
+            self._pace = (run.attempts, run.t)
+            if (run.until - run.t) * (run.attempts - attempts) > limits.SOLVER_STEPS * (run.t - t):
+                what = f"the run would take more than the limit of {limits.SOLVER_STEPS:,} steps, at its pace"
+                fault = faults.collapsed(self.stepper.values, run.t, *map(self.stepper.vector, (run.y, run.f)), what)
+                if self.stepper.plan.method == "explicit":
+                    fault.help = "the model may be stiff: leave the choice to `--method auto`"
+                raise RunError(fault)
+
+    def _went_negative(self) -> None:
+        stepper, run = self.stepper, self.stepper.run
+        state = stepper.vector(run.y_old if run.is_map else run.y)
+        t = run.t_old if run.is_map else run.t
+        self.warnings.append(faults.below_zero(stepper.values, t, state, run.negative, run.negative_time))
+        if stepper.plan.method in FIXED:
+            self.warnings[-1].help = "a step that is too long can do this: try a shorter `--step`"
+        stepper.stop_watching(stepper.values.states.locate(run.negative)[0])
+        run.negative = -1
+
+    def _cause(self, status: int) -> Diagnostic:
+        stepper, run = self.stepper, self.stepper.run
+        values, plan, state, slope = stepper.values, stepper.plan, stepper.vector(run.y), stepper.vector(run.f)
+        if status == record.BAD_ROW:
+            position = plan.layout.locate(int(np.argmin(np.isfinite(stepper.rows[run.row]))))
+            return faults.in_row(values, plan.names, position, plan.times[run.row])
+        if status == record.UNSOLVED:
+            message = f"the implicit equations of the step from t = {run.t:g} have no solution that could be found"
+            return Diagnostic("E503", message, None, "try a shorter `--step`, or `--method auto`")
+        with np.errstate(all="ignore"):
+            step = plan.step or 16 * math.ulp(run.t)
+            fault = faults.not_finite(values, run.t, state, None if run.is_map else slope, step)
+            if status == record.COLLAPSED and "without bound" in fault.message and np.abs(state).max() < 1e150:
+                return faults.collapsed(values, run.t, state, slope, "the solver's steps have shrunk to nothing")
+        if plan.method in ("euler", "rk4"):
+            fault.help = "a step that is too long can do this: try a shorter `--step`, or `--method auto`"
+        return fault
+
+
+def _past_the_data(values: Values, plan: Plan) -> Iterator[Diagnostic]:
+    """A series is constant beyond its ends. A little of that is usual, and much is a mistake."""
+    system = values.system
+    read = system.feedback | system.reads(*(system.ref(name) for name in plan.names))
+    for knots, first, last, gap, span in system.series:
+        margin = max(2 * gap, 0.02 * (last - first))
+        if knots in read and plan.times[-1] > last + margin:
+            message = f"this series has its last row at t = {last:g}, and the run goes on to t = {plan.times[-1]:g}"
+            yield Diagnostic("W105", message, span, "its last value is held from there")
+        elif knots in read and plan.times[0] < first - margin:
+            message = f"this series has its first row at t = {first:g}, and the run starts at t = {plan.times[0]:g}"
+            yield Diagnostic("W105", message, span, "its first value is held until then")

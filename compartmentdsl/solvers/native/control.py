@@ -1,0 +1,116 @@
+"""The control of error that the adaptive methods share.
+
+The error that a step may make in state i is `rtol * |y[i]| + floor[i]`, and the worst state decides. With `--atol`
+the floor is that. By default it is next to nothing, so an infection of 1e-20 has as many digits as one of 1, but for:
+
+- A state that has never been above `small`. One that starts from zero, far down a chain, grows as a high power of
+  t, and no step would be short enough. `small` is far below the least value that the run began with.
+- Rounding. A state that is the difference of large terms is known no better than they are. `measure_noise` finds
+  out how well, by moving every state in its last digits.
+"""
+
+from __future__ import annotations
+
+from ...compiler.subset import Doubles
+from .record import Run
+
+EPSILON = 2.0**-52
+_MOST_ESCAPES = 200
+
+
+def derivative(run: Run, t: float, y: Doubles, out: Doubles) -> None:
+    run.rhs(min(t, run.stop), y, run.p, run.rhs_work, out, run.past)
+
+
+def are_finite(values: Doubles, count: int) -> bool:
+    largest = 0.0
+    for i in range(count):
+        largest = max(largest, abs(values[i]))
+    return largest < 1.7e308
+
+
+def update_floors(run: Run) -> None:
+    y = run.y
+    peak = run.peak
+    floor = run.floor
+    noise = run.noise
+    small = run.small
+    early = run.rtol * small
+    atol = run.atol
+    biggest = 0.0
+    for i in range(run.n):
+        top = max(peak[i], abs(y[i]))
+        peak[i] = top
+        floor[i] = atol + noise[i] + (early if top < small else 0.0)
+        biggest = max(biggest, top)
+    run.biggest = biggest
+
+
+def measure_noise(run: Run, h: float, moved: Doubles, slope: Doubles) -> None:
+    """`moved` and `slope` are room to work in."""
+    if run.is_relative:
+        for i in range(run.n):
+            moved[i] = run.y[i] * (1.0 + EPSILON * ((i * i * 7 + i * run.attempts + run.attempts) % 17 - 8.5))
+        derivative(run, run.t + 2.0 * EPSILON * abs(run.t), moved, slope)
+        for i in range(run.n):
+            noise = 4.0 * h * abs(slope[i] - run.f[i])
+            run.noise[i] = min(noise, 1e-12 * run.biggest) if noise == noise else 0.0
+        update_floors(run)
+
+
+def least_step(run: Run) -> float:
+    return max(8.0 * EPSILON * abs(run.t), 1e-300)
+
+
+def next_step(run: Run) -> float:
+    """The step to try. It is the exact difference of two times, so that no time is lost to rounding."""
+    h = max(min(run.h, run.longest), least_step(run))
+    if run.t + 1.01 * h >= run.stop and run.stop - run.t <= run.longest:
+        return float(run.stop - run.t)
+    return float(min(run.t + h, run.stop) - run.t)
+
+
+def may_escape(run: Run, errors: Doubles, trial: Doubles) -> bool:
+    """At the shortest step, whether to go on regardless: a state that switches on from zero has no relative accuracy."""
+    largest = 0.0
+    worst = 0.0
+    for i in range(run.n):
+        largest = max(largest, abs(errors[i]))
+        ratio = abs(errors[i]) / (run.rtol * abs(trial[i]) + run.floor[i])
+        if ratio > worst:
+            worst = ratio
+            run.worst = i
+    run.escapes += 1
+    return bool(run.escapes < _MOST_ESCAPES and (largest <= 1e-8 * run.biggest or run.biggest == 0.0))
+
+
+def accept(run: Run, h: float) -> None:
+    """The new state and its derivative are in `y_old` and `f_old`. This swaps them in."""
+    new = run.y_old
+    run.y_old = run.y
+    run.y = new
+    new = run.f_old
+    run.f_old = run.f
+    run.f = new
+    run.t_old = run.t
+    run.span = h
+    run.t = run.stop if h >= run.stop - run.t else run.t + h
+    run.has_dense = 0
+    if h > 1e3 * least_step(run):
+        run.escapes = 0
+
+
+def state_at(run: Run, t: float, out: Doubles, count: int) -> None:
+    """The first `count` states at a time within the last step."""
+    need_dense(run)
+    n = run.n
+    c = run.poly
+    x = (t - run.t_old) / run.span
+    for i in range(count):
+        out[i] = c[i] + x * (c[n + i] + x * (c[2 * n + i] + x * (c[3 * n + i] + x * c[4 * n + i])))
+
+
+def need_dense(run: Run) -> None:
+    if not run.has_dense:
+        run.dense(run)
+        run.has_dense = 1

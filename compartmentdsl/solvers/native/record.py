@@ -1,0 +1,68 @@
+"""The record that native code and Python share during a run."""
+
+from __future__ import annotations
+
+import ctypes
+
+from ...compiler.subset import DOUBLES
+
+# Why `advance` returned. From NOT_FINITE on, the run cannot go on.
+FINE, REACHED, PAUSED, TRIGGERED, PAST_FULL, CHANGE_METHOD, NOT_FINITE, COLLAPSED, BAD_ROW, UNSOLVED = range(10)
+
+# What `Run.linear` is asked to do, with J the Jacobian. It answers 0 if it could.
+EVALUATE = 0  # J at `linear_time` and `linear_state`
+FACTOR_REAL, FACTOR_COMPLEX = 1, 2  # `shift` I - J, or (`shift` + i `shift_imaginary`) I - J
+SOLVE_REAL, SOLVE_COMPLEX = 3, 4  # in place, on `vector`; the imaginary part follows the real part
+
+_Kernel = ctypes.CFUNCTYPE(None, ctypes.c_double, *[DOUBLES] * 5)
+_Method = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+Linear = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
+
+_FIELDS = {
+    ctypes.c_double: (
+        "t stop until "  # a step never passes `stop`
+        "t_old span "  # the start and the length of the last step
+        "h longest "  # the next step to try, and the most that it may be
+        "rtol atol small biggest "  # see control.py
+        "last_error negative_time "
+        "origin stride divisor "  # fixed steps end at (origin + k * stride) / divisor
+        "shift shift_imaginary linear_time factored hold fastest "  # see radau.py
+        "jump_left jump_right"
+    ),
+    ctypes.c_int64: (
+        "n first_incidence is_map is_relative "
+        "restart closing "  # the state or the model has changed; the row at `stop` is to be written
+        "budget attempts count escapes worst negative "
+        "has_dense is_warm jacobian_age signs patience advice "
+        "row row_count width has_observer "
+        "remembered past_capacity conditions gaps "
+        "inner entry_count"
+    ),
+    DOUBLES: (
+        "p y f y_old f_old between "
+        "poly "  # the last step as five rows of coefficients, in the fraction of the step
+        "peak floor noise watched scratch "
+        "times rows past "
+        "rhs_work observe_work trigger_work switch_work partial_work "
+        "known samples due "
+        "linear_state vector slopes entry_signs matrices"
+    ),
+    ctypes.POINTER(ctypes.c_int64): "past_sources entry_rows entry_columns entry_places pivots",
+    _Kernel: "rhs observe trigger switch partial",
+    _Method: "step dense locate",
+    Linear: "linear",
+}
+
+
+class Run(ctypes.Structure):
+    _fields_ = tuple((name, kind) for kind, names in _FIELDS.items() for name in names.split())
+
+
+class Handle(ctypes.Structure):
+    """The same record with plain addresses, which Python sets much faster than typed pointers."""
+
+    _fields_ = tuple(
+        (name, kind if kind in (ctypes.c_double, ctypes.c_int64) else ctypes.c_void_p)
+        for kind, names in _FIELDS.items()
+        for name in names.split()
+    )

@@ -1,0 +1,107 @@
+"""The native code of one system. Each piece is compiled when first needed, and serves every set of parameters."""
+
+from __future__ import annotations
+
+import ctypes
+import importlib
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+from ..compiler.jacobian import Jacobian
+from ..compiler.kernel import Kernel
+from ..compiler.machine import translated
+from ..system.description import Definition, System
+from ..system.dynamics import right_hand_side
+from ..system.events import consequences, triggers
+from ..system.switches import unsettled
+
+
+class Consequence(NamedTuple):
+    system: System
+    outputs: list[Definition]
+    kernel: Kernel
+
+
+class Programs:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._observers: dict[tuple[str, ...], Kernel | None] = {}
+        self._consequences: dict[int, Consequence] = {}
+        self.memo: dict[Any, Any] = {}  # what else is worth keeping from run to run
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Programs, (self.system,)
+
+    @cached_property
+    def formulas(self) -> list[Definition]:
+        return right_hand_side(self.system, self.system.states)
+
+    @cached_property
+    def rhs(self) -> Kernel:
+        return Kernel(self.system, self.formulas)
+
+    @cached_property
+    def jacobian(self) -> Jacobian:
+        return Jacobian(self.system, self.formulas, list(self.system.states))
+
+    def observer(self, names: tuple[str, ...]) -> Kernel | None:
+        """What fills a row of results; None if a row is the first of the states, as they lie."""
+        if names not in self._observers:
+            system = self.system
+            shown = [system.shown(name) for name in names]
+            arrays = [replace(system.definition(name), value=system.ref(name)) for name in shown]
+            is_direct = shown == list(system.compartments)[: len(names)] and not system.counters
+            self._observers[names] = None if is_direct else Kernel(system, arrays)
+        return self._observers[names]
+
+    @cached_property
+    def triggers(self) -> tuple[int, Kernel] | None:
+        """How many of the kernel's outputs are conditions, and the kernel."""
+        conditions, gaps = triggers(self.system)
+        return (len(conditions), Kernel(self.system, conditions + gaps)) if conditions else None
+
+    @cached_property
+    def switches(self) -> Kernel | None:
+        if self.system.discrete:
+            return None
+        whens = [schedule.when for event in self.system.events for schedule in event.schedules if schedule.when]
+        found = unsettled(self.system, [*(formula.value for formula in self.formulas), *whens])
+        return Kernel(found[0], [found[1]]) if found else None
+
+    def consequence(self, event: int) -> Consequence:
+        if event not in self._consequences:
+            system, outputs = consequences(self.system, self.system.events[event])
+            self._consequences[event] = Consequence(system, outputs, Kernel(system, outputs))
+        return self._consequences[event]
+
+
+_EXPORTED: dict[str, Sequence[str]] = {
+    "advance": ("begin", "advance"),
+    "tsit5": ("step", "dense"),
+    "radau": ("step", "dense"),
+    "elimination": ("linear",),
+    "fixed": ("iterate", "euler", "rk4", "implicit_euler", "crank_nicolson", "level", "straight", "hermite"),
+    "crossings": ("test", "locate", "find_jump"),
+}
+_C_TYPES: dict[str, Any] = {"float": ctypes.c_double, "int": ctypes.c_int64, "None": None}
+
+
+class Routines:
+    """One module of native/, as machine code."""
+
+    def __init__(self, name: str) -> None:
+        self.source: Any = importlib.import_module(f"{__package__}.native.{name}")
+        functions = [getattr(self.source, function) for function in _EXPORTED[name]]
+        self._code = translated(*functions)
+        self.address = {function.__name__: self._code.address(function.__name__) for function in functions}
+        self.call: dict[str, Any] = {}
+        for function in functions:
+            *arguments, result = (_C_TYPES.get(kind, ctypes.c_void_p) for kind in function.__annotations__.values())
+            self.call[function.__name__] = ctypes.CFUNCTYPE(result, *arguments)(self.address[function.__name__])
+
+
+@cache
+def routines(name: str) -> Routines:
+    return Routines(name)

@@ -1,0 +1,170 @@
+"""The Python side of the native loop: its memory, its method, and the changes that a run makes to either."""
+
+from __future__ import annotations
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from ..compiler.kernel import Kernel
+from ..compiler.lookups import HEADING, ROW_WIDTH, ROWS
+from ..system.values import Values
+from ..tables.arrays import Floats
+from .native.record import Handle
+from .plan import Plan
+from .programs import Programs, routines
+from .times import grid
+
+_NEXT_TO_NOTHING = 1e-290
+_DENSE_STATES = 250
+_SCHEMES = {  # the routines for a step, and for the polynomial through it
+    "map": ("fixed", "iterate", "level"),
+    "euler": ("fixed", "euler", "straight"),
+    "implicit-euler": ("fixed", "implicit_euler", "straight"),
+    "crank-nicolson": ("fixed", "crank_nicolson", "hermite"),
+    "rk4": ("fixed", "rk4", "hermite"),
+    "explicit": ("tsit5", "step", "dense"),
+    "stiff": ("radau", "step", "dense"),
+}
+
+
+class Stepper:
+    def __init__(self, programs: Programs, values: Values, plan: Plan) -> None:
+        self.programs, self.values, self.plan = programs, values, plan
+        self.run = run = Handle()
+        self.address = ctypes.addressof(run)
+        self._held: dict[str, Any] = {}  # whatever the record points to
+        self._kernels: list[tuple[Kernel, int]] = []
+        self.sparse: Any = None
+        loop, n = routines("advance"), values.states.size
+        self.advance = loop.call["advance"]
+        self._memory = np.empty(loop.source.VECTORS * n)
+        self._base = self._memory.ctypes.data
+        self.rows = np.empty((len(plan.times), plan.layout.size))
+        run.n, run.t, run.until, run.longest = n, values.start, plan.times[-1], np.inf
+        run.times, run.rows, run.p = plan.times.ctypes.data, self.rows.ctypes.data, values.vector.ctypes.data
+        run.row_count, run.width = self.rows.shape
+        run.rtol, run.atol, run.is_relative = plan.rtol, plan.atol or _NEXT_TO_NOTHING, plan.atol is None
+        run.first_incidence, self._held["watched"], run.watched = self._watching()
+        loop.call["begin"](self.address, self._base, values.initial.ctypes.data)
+        run.rhs, run.rhs_work = self.bind(programs.rhs)
+        if observer := programs.observer(plan.names):
+            run.has_observer = 1
+            run.observe, run.observe_work = self.bind(observer)
+        if plan.step:
+            run.origin, run.stride, run.divisor = grid(values.start, plan.step)
+            run.is_map = plan.method == "map"
+        if values.system.remembered:
+            self._begin_past()
+        self._patience = 300 + n * n // 40 if n <= _DENSE_STATES else 20_000
+        self.use("explicit" if plan.method == "auto" else plan.method)
+
+    def _watching(self) -> tuple[int, Floats, int]:
+        """Where the incidence counters start, and which states are not to fall below zero."""
+        values, key = self.values, ("watched", self.values.sizes)
+        if key not in self.programs.memo:
+            system, free = values.system, {equation.target.name for equation in values.system.equations}
+            watched = values.states.pack({name: name in system.compartments and name not in free for name in system.states})
+            starts = [values.states.slices[c.name].start for c in system.counters if c.kind == "incidence"]
+            self.programs.memo[key] = min(starts, default=values.states.size), watched, watched.ctypes.data
+        found: tuple[int, Floats, int] = self.programs.memo[key]
+        return found
+
+    def stop_watching(self, name: str) -> None:
+        watched = self._held["watched"].copy()
+        watched[self.values.states.slices[name]] = 0
+        self.point("watched", watched)
+
+    def is_watching(self, name: str) -> bool:
+        return bool(self._held["watched"][self.values.states.slices[name].start])
+
+    def point(self, field: str, array: Any) -> Any:
+        self._held[field] = array
+        setattr(self.run, field, array.ctypes.data)
+        return array
+
+    def bind(self, kernel: Kernel) -> tuple[int, int]:
+        """The kernel's address, and that of memory for it, made ready for the present parameters."""
+        work = self._held[f"work {len(self._kernels)}"] = np.empty(kernel.sizes(self.values)[0] + 1)
+        self._kernels.append((kernel, address := work.ctypes.data))
+        kernel.prepare(0.0, None, self.run.p, address, None, None)
+        return kernel.address, address
+
+    def change_parameters(self, values: Values) -> None:
+        self.values, self.run.p = values, values.vector.ctypes.data
+        for kernel, work in self._kernels:
+            kernel.prepare(0.0, None, self.run.p, work, None, None)
+
+    def vector(self, address: int) -> Floats:
+        """One of the record's vectors, such as `run.y`, as an array that can be written to."""
+        start = (address - self._base) // 8
+        return self._memory[start : start + self.run.n]
+
+    def use(self, method: str) -> None:
+        run, (module, step, dense) = self.run, _SCHEMES[method]
+        scheme = routines(module)
+        self.method = method
+        run.step, run.dense = scheme.address[step], scheme.address[dense]
+        self.point("scratch", np.empty(scheme.source.VECTORS * run.n))
+        run.advice = run.signs = run.is_warm = 0
+        run.jacobian_age = -1
+        run.patience = self._patience if self.plan.method == "auto" else 0
+        if method in ("stiff", "implicit-euler", "crank-nicolson") and not run.linear:
+            self._choose_linear_algebra()
+
+    def change_method(self) -> None:
+        """Each return to the explicit method makes the next change harder, so that the two cannot take turns for ever."""
+        self._patience *= 2 if self.method == "stiff" else 1
+        self.use("explicit" if self.method == "stiff" else "stiff")
+
+    def _choose_linear_algebra(self) -> None:
+        run, jacobian = self.run, self.programs.jacobian
+        run.partial, run.partial_work = self.bind(jacobian.kernel)
+        slopes = self.point("slopes", np.empty(jacobian.kernel.sizes(self.values)[1].size + 1))
+        structure, entries = self.programs.memo.get("entries", (None, None))
+        if structure is not self.values.structure:
+            inner, count = jacobian.size(self.values)
+            is_small = run.n <= _DENSE_STATES and max(inner * run.n, count) < 4_000_000
+            entries = jacobian.entries(self.values) if is_small else None
+            self.programs.memo["entries"] = self.values.structure, entries
+        if entries is None:
+            from .sparse import SparseAlgebra
+
+            self.sparse = SparseAlgebra(self, slopes)
+            run.linear, run.hold = ctypes.cast(self.sparse.callback, ctypes.c_void_p).value, 2.5
+            return
+        run.inner, run.entry_count, run.hold = entries.inner.size, len(entries.rows), 1.2
+        for field, array in zip(("rows", "columns", "places", "signs"), entries, strict=False):
+            self.point(f"entry_{field}", array)
+        self.point("matrices", np.empty((run.inner + 4 * run.n) * run.n))
+        self.point("pivots", np.empty(2 * run.n, dtype=np.int64))
+        run.linear = routines("elimination").address["linear"]
+
+    def _begin_past(self) -> None:
+        values, run = self.values, self.run
+        sources = [
+            values.packing.positions([name]) + run.n if name in values.params else values.states.positions([name])
+            for name in values.system.remembered
+        ]
+        positions = self.point("past_sources", np.concatenate(sources).astype(np.int64))
+        run.remembered = len(positions)
+        first = np.zeros((1, 2 + 5 * len(positions)))
+        first[0, 0], first[0, 2::5] = -np.inf, np.concatenate([values.initial, values.vector])[positions]
+        self.lags = np.unique(np.concatenate([np.ravel(values.params[lag.name]) for lag in values.system.lags]))
+        self.lags = self.lags[self.lags > 0]
+        run.longest = self.lags.min(initial=np.inf)  # so that no step reads its own future
+        self._hold_past(first)
+
+    def forget(self) -> None:
+        """Make room in the record of the past, by dropping the steps that no delay can reach any more."""
+        past = self._held["past"]
+        rows = past[HEADING:].reshape(-1, int(past[ROW_WIDTH]))[: int(past[ROWS])]
+        oldest = np.searchsorted(rows[:, 0], self.run.t - self.lags.max(initial=0)) - 2
+        self._hold_past(np.concatenate([rows[:1], rows[max(1, oldest) :]]))
+
+    def _hold_past(self, rows: Floats) -> None:
+        self.run.past_capacity = 2 * len(rows) + max(4, 20_000 // rows.shape[1])
+        past = self.point("past", np.empty(HEADING + self.run.past_capacity * rows.shape[1]))
+        past[ROWS], past[ROW_WIDTH] = rows.shape
+        past[HEADING : HEADING + rows.size] = rows.ravel()

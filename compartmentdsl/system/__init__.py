@@ -1,0 +1,1 @@
+"""The one description of a model that everything else reads, and the algebra on it."""

@@ -1,0 +1,58 @@
+"""What an event does, and what its `when` tests, as formulas."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from .algebra import add, all_of, choose, op
+from .description import Definition, Event, System
+from .dynamics import after_step
+from .expressions import ONE, Expr, Op, Ref, ordered, walk
+from .fluxes import in_one_step, moved_by, on_the_grid
+from .gather import gather
+
+PULSE = " at a pulse"
+CHANGED, VALUE = "changed elements", "new values"
+
+
+def consequences(system: System, event: Event) -> tuple[System, list[Definition]]:
+    """The arrays that an event changes, in a system whose inputs say for which classes each schedule is due.
+
+    For a parameter there are two: which elements are set, and to what.
+    """
+    inputs = [Definition(f"due {at}", schedule.indices, ONE) for at, schedule in enumerate(event.schedules)]
+    due = [Ref("state", given.name, given.indices) for given in inputs]
+    system = replace(system, inputs={given.name: given for given in inputs})
+    if event.assignment:
+        target, indices, where, value = event.assignment
+        dims = system.definition(target.name).indices
+        where = all_of([on_the_grid(system, [target]), where, due[0]])
+        changed, value = (gather(system, target, indices, where, part) for part in (ONE, value))
+        if target.kind == "param":
+            return system, [Definition(CHANGED, dims, changed), Definition(VALUE, dims, value)]
+        return system, [Definition(target.name, dims, choose(changed, value, system.ref(target.name)))]
+    gated = [replace(flow, where=all_of([flow.where, now])) for flow, now in zip(event.flows, due, strict=True)]
+    flows, lets = in_one_step(system, gated, PULSE)
+    system = replace(system, lets={**system.lets, **lets})
+    pulsing = replace(system, flows=tuple(flows))
+    vars(pulsing)["states"] = system.states  # their order depends on the flows, and must stay
+    touched = {end.ref.name for flow in flows for end in flow.sources + flow.targets}
+    formulas = {name: formula for name, formula in after_step(pulsing, PULSE).items() if name in touched}
+    for counter in system.counters:
+        if counter.flow == flows[0].name:
+            formulas[counter.name] = add(system.ref(counter.name), moved_by(counter.flow, system.lets[counter.flow], flows))
+    return pulsing, [Definition(name, system.states[name].indices, formula) for name, formula in formulas.items()]
+
+
+def triggers(system: System) -> tuple[list[Definition], list[Definition]]:
+    """Each `when`, and the differences between the two sides of the comparisons that these make on the state."""
+    schedules = [schedule for event in system.events for schedule in event.schedules]
+    conditions = [Definition("when", s.indices, op("and", s.when, ONE)) for s in schedules if s.when]
+    tested = [condition.value for condition in conditions]
+    tested += [let.value for name, let in system.lets.items() if name in system.reads(*tested)]
+    gaps: list[Expr] = [
+        op("-", *node.args)
+        for node in walk(*tested)
+        if isinstance(node, Op) and node.name in ("<", "<=", ">", ">=") and system.states_read(node)
+    ]
+    return conditions, [Definition("gap", ordered(gap.free), gap) for gap in gaps]

@@ -1,0 +1,113 @@
+"""Erlang stages, rewritten as one more dimension of the compartment and plain flows along it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from .algebra import all_of, choose, div, mul, op, summed
+from .description import Definition, Dimension, End, Event, Flow, System, all_stages, stage_of
+from .evaluate import literal
+from .expressions import ONE, Axis, Const, Expr, Index, Ref, own, shift, transform
+from .fluxes import on_the_grid
+from .rewrite import rewritten
+from .values import checked, size_of
+
+
+def with_stages(system: System) -> System:
+    staged = {flow.sources[0].ref.name: flow for flow in system.flows if flow.stages}
+    if not staged:
+        return system
+
+    def read_total(node: Expr) -> Expr:
+        is_staged = isinstance(node, Ref) and node.kind == "state" and node.name in staged
+        return replace(node, kind="let", name=all_stages(node.name)) if is_staged and isinstance(node, Ref) else node
+
+    plain = rewritten(system, lambda expr, _: transform(expr, read_total))
+    dims, params, compartments, lets = map(dict, (plain.dims, plain.params, plain.compartments, plain.lets))
+    for name, flow in staged.items():
+        assert flow.stages
+        dim, old = stage_of(name), compartments[name]
+        formula, known = Definition(size_of(dim), (), flow.stages, flow.span), literal(flow.stages)
+        if known is None:
+            params[formula.name] = formula
+        size = Ref("param", formula.name) if known is None else Const(checked(formula, known))
+        dims[dim] = Dimension(dim, dim, size, ONE, None, False, flow.span)
+        indices = (*old.indices, own(dim))
+        compartments[name] = replace(old, indices=indices, value=choose(_is_first(own(dim)), old.value))
+        whole = summed([own(dim)], Ref("state", name, indices))
+        lets[all_stages(name)] = Definition(all_stages(name), old.indices, whole, old.span, written=system.ref(name))
+    chains = _Chains(plain, dims)
+    return replace(
+        plain,
+        dims=dims,
+        params=params,
+        compartments=compartments,
+        lets=lets,
+        flows=tuple(made for flow in plain.flows for made in chains.flows(flow)),
+        events=tuple(map(chains.event, plain.events)),
+        histories=tuple(h._replace(target=chains.at(h.target, "first")) for h in plain.histories),
+    )
+
+
+def _is_first(stage: Index) -> Expr:
+    return op("==", stage, Axis("first", stage.dim))
+
+
+class _Chains:
+    def __init__(self, system: System, dims: dict[str, Dimension]) -> None:
+        self._system, self._dims = system, dims
+
+    def at(self, ref: Ref, stage: Expr | str) -> Ref:
+        dim = stage_of(ref.name)
+        if dim not in self._dims:
+            return ref
+        position = Axis("first" if stage == "first" else "last", dim) if isinstance(stage, str) else stage
+        return replace(ref, subs=(*ref.subs, position))
+
+    def flows(self, flow: Flow) -> Iterator[Flow]:
+        if flow.stages:
+            source = flow.sources[0].ref
+            stage = own(stage_of(source.name))
+            law = mul(self._dims[stage.dim].size, flow.law)
+            targets = tuple(End(self.at(ref, "first"), n) for ref, n in flow.targets)
+            yield replace(flow, sources=(End(self.at(source, "last")),), targets=targets, law=law)
+            where = all_of([flow.where, on_the_grid(self._system, (end.ref for end in flow.targets))])
+            if [(end.ref.name, end.coefficient) for end in flow.targets] == [(source.name, ONE)]:
+                pairs = zip(source.subs, flow.targets[0].ref.subs, strict=True)
+                where = all_of([where, op("not", all_of(op("==", *pair) for pair in pairs))])
+            ends = [(End(self.at(source, position)),) for position in (stage, shift(stage.dim, stage, ONE))]
+            yield Flow(None, ends[0], ends[1], "rate", law, (*flow.indices, stage), where, flow.span)
+        else:
+            yield self._on_every_stage(flow)
+
+    def _on_every_stage(self, flow: Flow) -> Flow:
+        leaving, arriving = flow.net if flow.kind == "flux" else (flow.sources, flow.targets)
+        if all(stage_of(end.ref.name) not in self._dims for end in flow.sources + flow.targets):
+            return flow
+        law, sources = flow.law, []
+        stages: dict[str, Index] = {}
+        indices = flow.indices
+        for ref, coefficient in leaving:
+            if stage_of(ref.name) in self._dims:
+                stage = replace(own(stage_of(ref.name)), tag=len(indices) - len(flow.indices))
+                stages.setdefault(ref.name, stage)
+                indices += (stage,)
+                law = mul(law, self._share(ref, stage)) if flow.kind in ("flux", "amount") else law
+                ref = self.at(ref, stage)
+            sources.append(End(ref, coefficient))
+        targets = tuple(End(self.at(ref, stages.get(ref.name, "first")), n) for ref, n in arriving)
+        return replace(flow, sources=tuple(sources), targets=targets, law=law, indices=indices)
+
+    def event(self, event: Event) -> Event:
+        change = event.assignment
+        if change and stage_of(change.target.name) in self._dims:
+            stage = own(stage_of(change.target.name))
+            value = mul(change.value, self._share(change.target, stage))
+            change = change._replace(target=self.at(change.target, stage), indices=(*change.indices, stage), value=value)
+        return event._replace(flows=tuple(map(self._on_every_stage, event.flows)), assignment=change)
+
+    def _share(self, ref: Ref, stage: Index) -> Expr:
+        """The part of a compartment that is in one stage. An empty one counts as all in the first."""
+        whole = Ref("let", all_stages(ref.name), ref.subs)
+        return choose(whole, div(self.at(ref, stage), whole), _is_first(stage))

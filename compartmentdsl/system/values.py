@@ -1,0 +1,317 @@
+"""A system with numbers for its parameters."""
+
+from __future__ import annotations
+
+import graphlib
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..diagnostics import Diagnostic, ModelError, error
+from ..tables.arrays import Floats
+from .algebra import choose
+from .bounds import Subscript, check_lists, check_overlaps, check_subscript, computed_subscripts
+from .description import START, STEP, Definition, Setting, System, is_internal, stage_of
+from .evaluate import Evaluator
+from .expressions import Axis, Const, Expr, Index, Reduce, Ref, refs, transform, walk
+
+
+def in_order(needs: Mapping[str, Iterable[str]], definitions: Mapping[str, Definition]) -> list[str]:
+    """Names, each after all that it needs. A circle is an error."""
+    try:
+        return [name for name in graphlib.TopologicalSorter(needs).static_order() if name in needs]
+    except graphlib.CycleError as fault:
+        circle = [name for name in reversed(fault.args[1][1:]) if " " not in name] or fault.args[1][1:]
+        chain = ", which needs ".join(f"`{name}`" for name in [*circle[1:], circle[0]])
+        raise error("E203", f"a circular definition: `{circle[0]}` needs {chain}", definitions[circle[0]].span) from None
+
+
+class Layout:
+    """Named arrays laid end to end in one vector, each with its last dimension varying fastest."""
+
+    def __init__(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
+        self.shapes = shapes
+        self.slices: dict[str, slice] = {}
+        self.size = 0
+        for name, shape in shapes.items():
+            self.slices[name] = slice(self.size, self.size + math.prod(shape))
+            self.size += math.prod(shape)
+
+    def pack(self, arrays: Mapping[str, Any]) -> Floats:
+        vector = np.empty(self.size)
+        for name, where in self.slices.items():
+            if self.shapes[name]:
+                vector[where].reshape(self.shapes[name])[...] = arrays[name]
+            else:
+                vector[where.start] = arrays[name]
+        return vector
+
+    def unpack(self, vector: Floats) -> dict[str, Floats]:
+        return {name: vector[where].reshape(self.shapes[name]) for name, where in self.slices.items()}
+
+    def positions(self, names: Iterable[str]) -> Any:
+        ranges = [np.arange(self.slices[name].start, self.slices[name].stop) for name in names]
+        return np.concatenate(ranges) if ranges else np.arange(0)
+
+    def locate(self, position: int) -> tuple[str, tuple[Any, ...]]:
+        name = next(name for name, where in self.slices.items() if position < where.stop)
+        return name, np.unravel_index(position - self.slices[name].start, self.shapes[name])
+
+
+class _Dependencies:
+    """What must be done again when a parameter changes, for one set of formulas."""
+
+    def __init__(self, system: System, formulas: Mapping[str, Definition]) -> None:
+        self._system = system
+        self.needs = {name: self._needs([d.value, *d.indices]) for name, d in formulas.items()}
+        self.order = in_order(self.needs, formulas)
+        self.bounded = {name: self._needs(d.bounds) | {name} for name, d in formulas.items() if d.bounds}
+        flow_names = {flow.name for flow in system.flows}
+        lets = [d for d in system.lets.values() if not is_internal(d.name) and d.name not in flow_names]
+        self.subscripts = computed_subscripts(system, [*formulas.values(), *system.compartments.values(), *lets], True)
+        self.sizes = self._needs([part for dim in system.dims.values() for part in (dim.size, dim.low)])
+        shaping = [part for subscript in self.subscripts for part in (subscript.position, subscript.condition)]
+        self.structure = self.sizes | self._needs(shaping + [f.where for f in system.flows if f.kind == "rest"])
+        self.initial = self.sizes | self._needs([START, *(d.value for d in system.compartments.values())])
+        self._affected: dict[frozenset[str], list[str]] = {}
+
+    def _needs(self, exprs: Sequence[Expr]) -> frozenset[str]:
+        """The parameters that these read, and those that fix the dimensions that they range over."""
+        system = self._system
+        names = system.reads(*exprs)
+        nodes = walk(*exprs, *(system.lets[name].value for name in names if name in system.lets))
+        dims = {n.index.dim if isinstance(n, Reduce) else n.dim for n in nodes if isinstance(n, Index | Axis | Reduce)}
+        dims.update(dim for name in names if name in system.lets for dim in system.lets[name].dims)
+        extents = refs(*(part for dim in dims for part in (system.dims[dim].size, system.dims[dim].low)))
+        return frozenset(name for name in names if name in system.params) | {ref.name for ref in extents}
+
+    def affected(self, changed: frozenset[str]) -> list[str]:
+        if changed not in self._affected:
+            found: dict[str, None] = {}
+            for name in self.order:
+                if name in changed or not self.needs[name].isdisjoint(found):
+                    found[name] = None
+            self._affected[changed] = list(found)
+        return self._affected[changed]
+
+
+class Values:
+    """The parameters, the sizes of the dimensions and the initial state, all checked. It never changes."""
+
+    def __init__(
+        self, system: System, formulas: Mapping[str, Definition] | None = None, earlier: Values | None = None
+    ) -> None:
+        self.system = system
+        self.formulas = system.params if formulas is None else formulas
+        changed = [n for n, d in self.formulas.items() if earlier is None or d is not earlier.formulas[n]]
+        # Putting one number in the place of another leaves the dependencies as they were.
+        if earlier and all(isinstance(self.formulas[n].value, Const) and not earlier._plan.needs[n] for n in changed):
+            self._plan: _Dependencies = earlier._plan
+        else:
+            self._plan = _Dependencies(system, self.formulas)
+        affected = self._plan.affected(frozenset(changed))
+        self.params: dict[str, Any] = dict(earlier.params) if earlier else {}
+        self._compute(affected, {})
+        if earlier and self._plan.sizes.isdisjoint(affected):
+            self.sizes: tuple[int, ...] = earlier.sizes
+            self.states: Layout = earlier.states
+            self.packing: Layout = earlier.packing
+        else:
+            self._lay_out()
+        if not earlier or self._plan is not earlier._plan or not self._plan.structure.isdisjoint(affected):
+            self._check_structure(self._plan.subscripts)
+            self.structure: object = object()  # shared by all the values whose subscripts reach the same classes
+        else:
+            self.structure = earlier.structure
+        for lag in system.lags:
+            _check_lag(self.at(0), lag)
+        keeps_start = earlier and self._plan.initial.isdisjoint(affected)
+        self.start: float = self.params[START.name]
+        self.initial: Floats = earlier.initial if earlier and keeps_start else self._initial_state()
+        self.is_negative: bool = earlier.is_negative if earlier and keeps_start else bool((self.initial < 0).any())
+        self.vector = self.packing.pack(self.params)
+
+    def changed(self, settings: Iterable[Setting]) -> Values:
+        formulas = dict(self.formulas)
+        for name, value, where, span in settings:
+            old = formulas[name]
+            if not isinstance(value, Const):
+                value = _in_terms_of(old, value)
+            value = choose(where, value, old.value)
+            formulas[name] = Definition(name, old.indices, value, span, old.description, old.bounds)
+        return Values(self.system, formulas, self)
+
+    def for_system(self, system: System) -> Values:
+        """The same numbers, for a system that was derived from this one and has the same parameters."""
+        twin = object.__new__(Values)
+        vars(twin).update(vars(self), system=system)
+        if system is not self.system and list(system.states) != list(self.system.states):
+            twin.states = twin.layout(system.states)
+            known = self.states.unpack(self.initial)
+            twin.initial = twin.states.pack({name: known.get(name, 0.0) for name in system.states})
+        return twin
+
+    def overridden(self, chosen: Mapping[str, tuple[Any, Any]]) -> Values:
+        """The parameters after `set`. `chosen` holds, for each that has been set, which elements and to what."""
+        twin = self.for_system(self.system)
+        twin.params = dict(self.params)
+        twin._compute(self._plan.affected(frozenset(chosen)), chosen)
+        twin.vector = twin.packing.pack(twin.params)
+        return twin
+
+    def at(self, t: float, state: Floats | None = None) -> Evaluator:
+        return Evaluator(self.system, self.params | (self.states.unpack(state) if state is not None else {}), t)
+
+    def layout(self, names: Iterable[str]) -> Layout:
+        numbers = self.at(self.start)
+        return Layout({name: numbers.shape(self.system.definition(name).dims) for name in names})
+
+    @cached_property
+    def labels(self) -> dict[str, Sequence[str]]:
+        return {dim: self.at(self.start).labels(dim) for dim in self.system.dims}
+
+    def columns(self, names: Iterable[str]) -> list[str]:
+        """The name of every class of these arrays, as in `I[adult,Paris]`."""
+        found = []
+        for name in names:
+            axes = [self.labels[dim] for dim in self.system.definition(name).dims]
+            found += [f"{name}[{','.join(labels)}]" for labels in itertools.product(*axes)] if axes else [name]
+        return found
+
+    def state_name(self, position: int) -> str:
+        name, where = self.states.locate(position)
+        return self.at(self.start).element(name, self.system.states[name].dims, where)
+
+    def _initial_state(self) -> Floats:
+        numbers = self.at(self.start)
+        state = self.states.pack({name: numbers.array(name) for name in self.system.states})
+        if not np.isfinite(state).all():
+            name, where = self.states.locate(int(np.argmin(np.isfinite(state))))
+            compartment = self.system.states[name]
+            message = f"the initial value of `{numbers.element(name, compartment.dims, where)}` is not finite"
+            raise error("E214", message, compartment.span)
+        state.flags.writeable = False
+        return state
+
+    def _compute(self, names: Sequence[str], chosen: Mapping[str, tuple[Any, Any]]) -> None:
+        numbers = Evaluator(self.system, self.params)
+        faults: list[Diagnostic] = []
+        failed: set[str] = set()
+        for name in names:
+            formula = self.formulas[name]
+            try:
+                if not self._plan.needs[name].isdisjoint(failed):
+                    raise ModelError
+                if name in chosen:
+                    value: Any = np.where(*chosen[name], numbers.over(formula.value, formula.indices))
+                elif formula.indices:
+                    value = numbers.over(formula.value, formula.indices)
+                    if name.startswith(knots_of("")) and not (np.diff(value) >= 0).all():
+                        raise error("E214", "the knots must be in increasing order", formula.span)
+                else:
+                    value = checked(formula, numbers.number(formula.value))
+                self.params[name] = numbers.arrays[name] = value
+            except ModelError as fault:
+                faults += fault.diagnostics
+                failed.add(name)
+        for name, needs in self._plan.bounded.items():
+            if not needs.isdisjoint(names) and needs.isdisjoint(failed):
+                faults += _out_of_range(numbers, self.formulas[name])
+        if faults:
+            raise ModelError(*faults)
+
+    def _lay_out(self) -> None:
+        numbers = Evaluator(self.system, self.params)
+        self.sizes = numbers.shape(list(self.system.dims))
+        self.packing = Layout({name: numbers.shape(d.dims) for name, d in self.system.packed_params.items()})
+        self.states = Layout({name: numbers.shape(d.dims) for name, d in self.system.states.items()})
+        if self.states.size > limits.STATES:
+            largest = max(self.system.compartments.values(), key=lambda d: math.prod(self.states.shapes[d.name]))
+            message = f"the model has {self.states.size:,} states, past the limit of {limits.STATES:,}"
+            raise error("E215", message, largest.span, "use fewer classes")
+
+    def _check_structure(self, subscripts: Sequence[Subscript]) -> None:
+        numbers = Evaluator(self.system, self.params)
+        check_lists(numbers)
+        faults = [fault for subscript in subscripts if (fault := check_subscript(numbers, subscript))]
+        faults += check_overlaps(numbers)
+        if faults:
+            raise ModelError(*{str(fault): fault for fault in faults}.values())
+
+
+def _in_terms_of(old: Definition, value: Expr) -> Expr:
+    """In `beta = beta / 2`, the parameter on the right has the formula that it had before."""
+    return transform(value, lambda node: old.at(node.subs) if isinstance(node, Ref) and node.name == old.name else node)
+
+
+def size_of(dim: str) -> str:
+    return f"size of {dim}"
+
+
+def low_of(dim: str) -> str:
+    return f"first class of {dim}"
+
+
+def knots_of(curve: str) -> str:
+    return f"knots of {curve}"
+
+
+def checked(formula: Definition, value: float) -> float:
+    """A scalar parameter's value, with the extra conditions on those that the compiler makes up."""
+    name = formula.name
+    if not math.isfinite(value):
+        raise error("E214", f"`{name}` is not finite: it comes to {value:g}", formula.span)
+    if name == STEP.name and value <= 0:
+        raise error("E214", f"the time step is {value:g}, but it must be more than 0", formula.span)
+    if name.startswith((size_of(""), low_of(""))):
+        return _whole_extent(formula, value)
+    return value
+
+
+def _check_lag(numbers: Evaluator, formula: Definition) -> None:
+    lag = numbers.array(formula.name)
+    if not np.all((np.asarray(lag) >= 0) & np.isfinite(lag)):
+        raise error("E214", f"a delay is {np.min(lag):g}, but it must be finite and not negative", formula.span)
+    if numbers.system.discrete:
+        steps = np.asarray(lag) / numbers.number(STEP)
+        if np.abs(steps - np.rint(steps)).max() > 1e-9:
+            raise error("E214", "in discrete time a delay is a whole number of steps", formula.span)
+
+
+def _whole_extent(formula: Definition, value: float) -> float:
+    dim = formula.name.rpartition(" ")[2]
+    if formula.name == size_of(stage_of(dim)):
+        if not (1 <= value <= limits.STATES and abs(value - round(value)) < 1e-9):
+            message = f"`{dim}` cannot have {value:g} stages: the number must be whole, and at least 1"
+            raise error("E211", message, formula.span)
+        return float(round(value))
+    if not abs(value) < 2**53 or abs(value - round(value)) > 1e-9:
+        raise error("E211", f"the ends of `{dim}` must be whole numbers", formula.span)
+    if formula.name == size_of(dim) and not 1 <= round(value) <= limits.STATES:
+        if value < 1:
+            raise error("E211", f"`{dim}` has no classes: it ends before it starts", formula.span)
+        raise error("E215", f"`{dim}` has {value:,.0f} classes, past the limit of {limits.STATES:,}", formula.span)
+    return float(round(value))
+
+
+def _out_of_range(numbers: Evaluator, formula: Definition) -> list[Diagnostic]:
+    assert formula.bounds
+    low, high = map(numbers.number, formula.bounds)
+    value = numbers.arrays[formula.name]
+    if not formula.indices and low <= value <= high:
+        return []
+    value = np.asarray(value)
+    return [
+        Diagnostic(
+            "E214",
+            f"`{numbers.element(formula.name, formula.dims, at)}` is {value[tuple(at)]:g}, "
+            f"outside its range [{low:g}, {high:g}]",
+            formula.span,
+        )
+        for at in np.argwhere(~((low <= value) & (value <= high)))[:1]
+    ]
