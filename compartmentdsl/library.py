@@ -30,7 +30,12 @@ def locate(model: str | os.PathLike[str]) -> Path:
 def named(name: str) -> Path:
     known = models()
     if name not in known:
-        raise error("E301", f"there is no file or library model `{name}`", None, suggest(name, known) or "`pop library` lists them")
+        raise error(
+            "E301",
+            f"there is no file or library model `{name}`",
+            None,
+            suggest(name, known) or "`pop library` lists them",
+        )
     return known[name]
 
 

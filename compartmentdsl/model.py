@@ -130,7 +130,9 @@ class Model:
         _warn(simulation.warnings)
         return Result(self._values, planned.layout, planned.times, stepper.rows)
 
-    def r0(self, *, infected: str | Sequence[str] | None = None, new: str | Sequence[str] | None = None) -> Reproduction:
+    def r0(
+        self, *, infected: str | Sequence[str] | None = None, new: str | Sequence[str] | None = None
+    ) -> Reproduction:
         """R0 by next-generation analysis. `infected` and `new` name compartments and flows, in place of those found."""
         from .analysis.r0 import reproduction
 

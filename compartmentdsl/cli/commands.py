@@ -88,7 +88,11 @@ def run(model: Model, tidy: bool, output: Path | None, plot: Path | None, **flag
             result.save(output, tidy=tidy)
     if sys.stdout.isatty() and (output or not tidy):
         saved = " and ".join(str(path) for path in (output, plot) if path)
-        advice = f"Saved {saved}." if saved else "Save the rows with `-o results.csv`, or a picture with `--plot results.png`."
+        advice = (
+            f"Saved {saved}."
+            if saved
+            else "Save the rows with `-o results.csv`, or a picture with `--plot results.png`."
+        )
         deliver([repr(result), "\n\n", advice, "\n"], None)
     elif not output:
         deliver((csv_text.tidy if tidy else csv_text.wide)(result._table), None)
@@ -168,7 +172,10 @@ def library_(name: str | None, output: Path | None) -> None:
         lines, models = [], library.models()
         rows = summary.aligned([(name, library.title(path)) for name, path in models.items()])
         for topic in dict.fromkeys(path.parent.name for path in models.values()):
-            lines += [topic, *(row for row, path in zip(rows, models.values(), strict=True) if path.parent.name == topic)]
+            lines += [
+                topic,
+                *(row for row, path in zip(rows, models.values(), strict=True) if path.parent.name == topic),
+            ]
         deliver((line + "\n" for line in lines), None)
     elif output is None:
         deliver([library.named(name).read_text(encoding="utf-8")], None)
@@ -186,7 +193,9 @@ def _copy(source: Path, output: Path) -> None:
     for copy, original in copies.items():
         saving.check_target(copy)
         if copy.is_file() and copy.read_bytes() != original.read_bytes():
-            raise error("E403", f"`{copy}` is there already, and differs", None, "move it away, or copy to another folder")
+            raise error(
+                "E403", f"`{copy}` is there already, and differs", None, "move it away, or copy to another folder"
+            )
     for copy, original in copies.items():
         deliver([original.read_text(encoding="utf-8")], copy)
     say(f"Wrote {', '.join(map(str, copies))}.")

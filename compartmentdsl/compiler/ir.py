@@ -32,7 +32,10 @@ class Module:
     def text(self) -> str:
         tags = ['!0 = !{!"arrays"}']
         for n in self._tags.values():
-            tags += [f'!{2 * n + 1} = !{{!"array {n}", !0, i64 0}}', f"!{2 * n + 2} = !{{!{2 * n + 1}, !{2 * n + 1}, i64 0}}"]
+            tags += [
+                f'!{2 * n + 1} = !{{!"array {n}", !0, i64 0}}',
+                f"!{2 * n + 2} = !{{!{2 * n + 1}, !{2 * n + 1}, i64 0}}",
+            ]
         return "\n".join([*self._declarations, *self.parts, *tags])
 
 
@@ -67,7 +70,9 @@ class Function:
     def mathematics(self, name: str, *args: str) -> str:
         """A function of doubles, from LLVM or from the C library."""
         symbol = f"llvm.{name}.f64" if name in _INTRINSICS else name
-        self.module.declare(f"declare double @{symbol}({', '.join(['double'] * len(args))}) nounwind willreturn readnone")
+        self.module.declare(
+            f"declare double @{symbol}({', '.join(['double'] * len(args))}) nounwind willreturn readnone"
+        )
         return self.let(f"call double @{symbol}({', '.join(f'double {arg}' for arg in args)})")
 
     def whole(self, value: str) -> str:

@@ -71,7 +71,9 @@ class Jacobian:
                         self._inner[target.name] = program.temporaries[target.name]
         needed = [nest for nest in program.body if nest.stores[0].target.name in program.temporaries]
         body = (*needed, *fused(list(arrays.values())))
-        self.kernel = Kernel(system, Program(program.prepare, body, program.temporaries, {a.name: a for a in arrays.values()}))
+        self.kernel = Kernel(
+            system, Program(program.prepare, body, program.temporaries, {a.name: a for a in arrays.values()})
+        )
 
     def size(self, values: Values) -> tuple[int, int]:
         """The number of temporaries, and that of the entries if none is left out."""
@@ -82,7 +84,9 @@ class Jacobian:
     def entries(self, values: Values, slopes: Floats | None = None) -> Entries:
         """Given the kernel's output, the entries that are zero in it are left out, and are never formed."""
         numbers = Evaluator(self._system, values.params)
-        inner, outputs = (Layout({n: numbers.shape(a.dims) for n, a in d.items()}) for d in (self._inner, self._outputs))
+        inner, outputs = (
+            Layout({n: numbers.shape(a.dims) for n, a in d.items()}) for d in (self._inner, self._outputs)
+        )
         states, stored = values.layout(self._variables), self.kernel.sizes(values)[1]
         found: list[list[Any]] = [[np.zeros(0, dtype=np.int64)] for _ in range(4)]
         count = 0
@@ -93,7 +97,9 @@ class Jacobian:
             spread = numbers.shape([index.dim for index in others])
             count += len(kept) * math.prod(spread)
             if count > limits.ARRAY_ELEMENTS:
-                raise error("E215", f"the model's Jacobian has more entries than the limit of {limits.ARRAY_ELEMENTS:,}")
+                raise error(
+                    "E215", f"the model's Jacobian has more entries than the limit of {limits.ARRAY_ELEMENTS:,}"
+                )
             positions = np.unravel_index(kept, stored.shapes[array.name]) if array.indices else ()
             grid = {index: at[:, None] for index, at in zip(array.indices, positions, strict=True)}
             grid |= {index: at.reshape(1, -1) for index, at in zip(others, np.indices(spread), strict=True)}
@@ -114,6 +120,10 @@ def _flat(numbers: Evaluator, grid: dict[Index, Any], ref: Ref, inner: Layout, o
     layout, start = (inner, 0) if ref.name in inner.slices else (outer, inner.size)
     flat = 0
     for subscript, size in zip(ref.subs, layout.shapes[ref.name], strict=True):
-        at = grid[subscript] if isinstance(subscript, Index) else np.rint(numbers.on(subscript, grid, 2)).astype(np.int64)
+        at = (
+            grid[subscript]
+            if isinstance(subscript, Index)
+            else np.rint(numbers.on(subscript, grid, 2)).astype(np.int64)
+        )
         flat = flat * size + np.clip(at, 0, size - 1)
     return start + layout.slices[ref.name].start + flat

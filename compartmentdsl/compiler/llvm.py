@@ -211,7 +211,9 @@ class _Body:
             case Listed(_, position, items):
                 value = self.number(items[0])
                 for at, item in enumerate(items[1:], 1):
-                    value = self._select(code.let(f"icmp eq i64 {self._position(position)}, {at}"), self.number(item), value)
+                    value = self._select(
+                        code.let(f"icmp eq i64 {self._position(position)}, {at}"), self.number(item), value
+                    )
                 return value
             case Op(name, args) if name not in (*_COMPARISONS, "and", "or", "not"):
                 return self._lookup(name, args) if name in CURVES or name == "past" else self._operation(name, args)
@@ -238,7 +240,9 @@ class _Body:
                 square = code.let(f"fmul double {a}, {a}")
                 return code.let(f"fmul double {square}, {a if args[1] == Const(3.0) else square}")
             case "exprel":
-                return self._select(self._truth(args[0]), code.let(f"fdiv double {code.mathematics('expm1', a)}, {a}"), _ONE)
+                return self._select(
+                    self._truth(args[0]), code.let(f"fdiv double {code.mathematics('expm1', a)}, {a}"), _ONE
+                )
             case "sign":
                 negative = self._select(code.let(f"fcmp olt double {a}, {_ZERO}"), double(-1.0), a)
                 return self._select(code.let(f"fcmp ogt double {a}, {_ZERO}"), _ONE, negative)
@@ -254,7 +258,9 @@ class _Body:
         count = str(self.arrays.sizes[self.arrays.place("%p", tables[0].name)[1][-1]])
         if name in _LOOKUPS:
             return call(self.code, _LOOKUPS[name], self.number(args[0]), xs, ys, count)
-        return self.code.let(f"sitofp i64 {call(self.code, lookups.passed, self.number(args[0]), xs, count, '1')} to double")
+        return self.code.let(
+            f"sitofp i64 {call(self.code, lookups.passed, self.number(args[0]), xs, count, '1')} to double"
+        )
 
     def _select(self, test: str, then: str, otherwise: str) -> str:
         return self.code.let(f"select i1 {test}, double {then}, double {otherwise}")
@@ -280,7 +286,9 @@ class _Body:
                 if _is_position(a) and _is_position(b):
                     signed = test if test in ("eq", "ne") else "s" + test
                     return code.let(f"icmp {signed} i64 {self._position(a)}, {self._position(b)}")
-                return code.let(f"fcmp {'une' if test == 'ne' else 'o' + test} double {self.number(a)}, {self.number(b)}")
+                return code.let(
+                    f"fcmp {'une' if test == 'ne' else 'o' + test} double {self.number(a)}, {self.number(b)}"
+                )
         return code.let(f"fcmp une double {self.number(expr)}, {_ZERO}")
 
 

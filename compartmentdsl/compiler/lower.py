@@ -48,7 +48,9 @@ class _Lowering:
         read = self._system.reads(*roots)
         needs = {name: [r for r in refs(let.value) if r.kind == "let"] for name, let in lets.items() if name in read}
         uses = Counter(ref.name for ref in [*refs(*roots), *(ref for found in needs.values() for ref in found)])
-        for name in graphlib.TopologicalSorter({n: [r.name for r in found] for n, found in needs.items()}).static_order():
+        for name in graphlib.TopologicalSorter(
+            {n: [r.name for r in found] for n, found in needs.items()}
+        ).static_order():
             let = lets[name]
             value = self.expanded(let.value)
             if not let.indices or uses[name] > 1:
@@ -114,7 +116,9 @@ class _Lowering:
         return tuple(sorted(indices, key=rank))
 
     def _stored(self, expr: Expr, indices: tuple[Index, ...], copy: bool = False) -> Expr:
-        if isinstance(expr, Const) or (isinstance(expr, Ref) and not copy and all(isinstance(s, Index) for s in expr.subs)):
+        if isinstance(expr, Const) or (
+            isinstance(expr, Ref) and not copy and all(isinstance(s, Index) for s in expr.subs)
+        ):
             return expr
         if isinstance(expr, Reduce) and self._regrouped(expr) is None:
             return self._reduced(expr, indices)
@@ -148,7 +152,10 @@ class _Lowering:
     def _reduced(self, total: Reduce, context: tuple[Index, ...]) -> Expr:
         indices = self._natural(index for index in context if index in total.free)
         everything = (*indices, total.index)
-        key = (Op(total.op, (_neutral(total.body, everything),)), *map(_neutral_index, everything, range(len(everything))))
+        key = (
+            Op(total.op, (_neutral(total.body, everything),)),
+            *map(_neutral_index, everything, range(len(everything))),
+        )
         if key not in self._shared:
             constant = self._is_constant(total)
             weight, rest = self._weighted(total) if total.op == "sum" and not constant else (ONE, total.body)
@@ -158,7 +165,9 @@ class _Lowering:
                 weight = self._stored(weight, order, copy=weight.children[-1:] != order[-1:])
             value = _times(weight, self.value(rest, (total.index, *indices), constant))
             target = self._temporary(key, indices, replace(total, body=value), constant)
-            (self.prepare if constant else self.body).append(Nest(loops, (Store(target, value),), total.index, total.op))
+            (self.prepare if constant else self.body).append(
+                Nest(loops, (Store(target, value),), total.index, total.op)
+            )
         return Ref("let", self._shared[key], indices)
 
     def _weighted(self, total: Reduce) -> tuple[Expr, Expr]:
@@ -171,7 +180,9 @@ class _Lowering:
 
         def split(parts: list[Expr]) -> tuple[list[Expr], list[Expr]]:
             fits = [self._is_constant(part) and part.free <= span for part in parts]
-            return [p for p, f in zip(parts, fits, strict=True) if f], [p for p, f in zip(parts, fits, strict=True) if not f]
+            return [p for p, f in zip(parts, fits, strict=True) if f], [
+                p for p, f in zip(parts, fits, strict=True) if not f
+            ]
 
         (masks, tests), (weights, others) = split(conditions), split(above)
         return choose(all_of(masks), product(weights)), choose(all_of(tests), fraction(others, below))

@@ -46,7 +46,9 @@ class Translator:
 
     def call(self, code: Function, function: Callable[..., Any], *args: str) -> str:
         *types, result = _signature(function)
-        return _call(code, f"@{self.add(function)}", result, [_Value(*pair) for pair in zip(types, args, strict=True)]).text
+        return _call(
+            code, f"@{self.add(function)}", result, [_Value(*pair) for pair in zip(types, args, strict=True)]
+        ).text
 
 
 def _signature(function: Any) -> list[Any]:
@@ -191,19 +193,29 @@ class _Translation:
             case ast.BinOp(left, ast.Div() | ast.Pow() as operator, right):
                 a, b = (self._as("double", self._value(side)).text for side in (left, right))
                 is_power = isinstance(operator, ast.Pow)
-                return _Value("double", code.mathematics("pow", a, b) if is_power else code.let(f"fdiv double {a}, {b}"))
+                return _Value(
+                    "double", code.mathematics("pow", a, b) if is_power else code.let(f"fdiv double {a}, {b}")
+                )
             case ast.BinOp(left, operator, right):
                 x, y = self._alike(left, right)
                 name = _OPERATORS[operator.__class__]
-                name = f"f{name} contract" if x.type == "double" and self._is_solver else "f" * (x.type == "double") + name
+                name = (
+                    f"f{name} contract" if x.type == "double" and self._is_solver else "f" * (x.type == "double") + name
+                )
                 return _Value(x.type, code.let(f"{name} {x}, {y.text}"))
             case ast.Compare(left, [comparison], [right]):
                 x, y = self._alike(left, right)
                 test = _COMPARISONS[comparison.__class__]
-                test = f"fcmp {'u' if test == 'ne' else 'o'}{test}" if x.type == "double" else f"icmp {'s' * (test not in ('eq', 'ne'))}{test}"
+                test = (
+                    f"fcmp {'u' if test == 'ne' else 'o'}{test}"
+                    if x.type == "double"
+                    else f"icmp {'s' * (test not in ('eq', 'ne'))}{test}"
+                )
                 return _Value("i1", code.let(f"{test} {x}, {y.text}"))
             case ast.BoolOp(connective, [first, *others]):
-                rest = ast.Call(ast.Name("bool"), [others[0] if len(others) == 1 else ast.BoolOp(connective, others)], [])
+                rest = ast.Call(
+                    ast.Name("bool"), [others[0] if len(others) == 1 else ast.BoolOp(connective, others)], []
+                )
                 arms = (rest, ast.Constant(False)) if isinstance(connective, ast.And) else (ast.Constant(True), rest)
                 return self._value(ast.IfExp(first, *arms))
             case ast.IfExp(condition, then, otherwise):
@@ -237,7 +249,10 @@ class _Translation:
             return _Value(values[0].type, code.let(f"getelementptr double, {values[0]}, {self._as('i64', values[1])}"))
         if isinstance(function, ast.Attribute):  # a field that points to a function
             pointer = self._value(function)
-            callee, types = pointer.text, [_C_TYPES[type] for type in (*pointer.type._argtypes_, pointer.type._restype_)]
+            callee, types = (
+                pointer.text,
+                [_C_TYPES[type] for type in (*pointer.type._argtypes_, pointer.type._restype_)],
+            )
         else:
             callee, types = f"@{self._translator.add(self._globals[name])}", _signature(self._globals[name])
         return _call(code, callee, types[-1], [self._as(*pair) for pair in zip(types[:-1], values, strict=True)])

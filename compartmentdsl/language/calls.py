@@ -30,7 +30,9 @@ def call(node: Node, scope: Scope) -> Expr:
     if not is_own and (name == "sum" or (name in ("min", "max") and len(arguments) == 1)):
         return _reduction(node, scope)
     if binders or where:
-        raise error("E205", "only `sum`, `min` and `max` of one value take `for` and `where`", (*binders, where)[0].span)
+        raise error(
+            "E205", "only `sum`, `min` and `max` of one value take `for` and `where`", (*binders, where)[0].span
+        )
     if name in ("read", "series") and not is_own:
         return table(node, scope) if name == "read" else series(node, scope)
     if is_own:
@@ -49,7 +51,9 @@ def _positional(node: Node, count: int | None) -> list[Node]:
     arguments = given.parts if given else ()
     for argument in arguments:
         if len(argument.parts) == 2:
-            raise error("E205", f"the arguments of `{word.text}` have no names", argument.span, "to compare, write `==`")
+            raise error(
+                "E205", f"the arguments of `{word.text}` have no names", argument.span, "to compare, write `==`"
+            )
     if count is not None and len(arguments) != count:
         raise error("E205", f"`{word.text}` takes {counted(count, 'argument')}, not {len(arguments)}", node.span)
     return [argument.parts[0] for argument in arguments]

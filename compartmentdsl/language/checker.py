@@ -80,7 +80,9 @@ class _Assembly:
         for statement in self._statements:
             context.declare(statement)
             if statement.kind in _SINGLE and self._single.setdefault(statement.kind, statement) is not statement:
-                message = f"there is already a `{statement.kind}` statement, on line {self._single[statement.kind].span.line}"
+                message = (
+                    f"there is already a `{statement.kind}` statement, on line {self._single[statement.kind].span.line}"
+                )
                 context.faults.append(Diagnostic("E108", message, statement.span))
         context.internal_params[START.name] = Definition(START.name, (), ZERO)
         if "time" in self._single:
@@ -137,14 +139,18 @@ class _Assembly:
             raise error("E213", "`step` is for discrete time", found["step"].span, hint)
         if self._discrete:
             step = self._scalar(found.get("step")) or ONE
-            context.internal_params[STEP.name] = Definition(STEP.name, (), step, found.get("step", self._single["time"]).span)
+            context.internal_params[STEP.name] = Definition(
+                STEP.name, (), step, found.get("step", self._single["time"]).span
+            )
         self._period: Any = self._scalar(found.get("period"))
         if "since" in found:
             date, unit = found["since"].parts[1], (self._unit or "day").lower().removesuffix("s")
             if "ymd" not in readings(date.text):
                 raise error("E213", f"`{date.text}` is not a date", date.span, 'write it as "2020-03-14"')
             if unit not in UNITS:
-                raise error("E213", f"with dates, the unit is one of {listing(u + 's' for u in UNITS)}", found["in"].span)
+                raise error(
+                    "E213", f"with dates, the unit is one of {listing(u + 's' for u in UNITS)}", found["in"].span
+                )
             context.calendar = Calendar(readings(date.text)["ymd"], unit)
 
     def _add(self, node: Node) -> None:
@@ -156,7 +162,9 @@ class _Assembly:
                 if self._discrete != (node.kind == "next"):
                     time, form = ("discrete", "next X = ...") if self._discrete else ("continuous", "X' = ...")
                     hint = f"write `{form}`, or declare `time {'continuous' if self._discrete else 'discrete'}`"
-                    raise error("E213", f"this equation does not fit the model's time, which is {time}", node.span, hint)
+                    raise error(
+                        "E213", f"this equation does not fit the model's time, which is {time}", node.span, hint
+                    )
                 self._equations.append(flows.equation(node, scope))
             case "history":
                 self._histories.append(flows.equation(node, scope))
@@ -190,10 +198,17 @@ class _Assembly:
             start = self._scalar(found["from"]) or ZERO
             self._context.internal_params[START.name] = Definition(START.name, (), start, found["from"].span)
         method = "-".join(word.text for word in found["method"].parts[1].parts) if "method" in found else None
-        self._fields["run"] = RunLine(self._scalar(found.get("until")), self._scalar(found.get("every")), method, node.span)
+        self._fields["run"] = RunLine(
+            self._scalar(found.get("until")), self._scalar(found.get("every")), method, node.span
+        )
 
     def _named(self, node: Node, kind: Kind) -> Named:
         for name in node.parts[0].parts:
             if self._context.kind(name.text) != kind:
-                raise error("E201", f"there is no {kind} `{name.text}`", name.span, suggest(name.text, self._context.names(kind)))
+                raise error(
+                    "E201",
+                    f"there is no {kind} `{name.text}`",
+                    name.span,
+                    suggest(name.text, self._context.names(kind)),
+                )
         return Named(tuple(name.text for name in node.parts[0].parts), node.span)

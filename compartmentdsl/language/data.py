@@ -58,7 +58,9 @@ def curve(name: str, x: Node, knots: Node, values: Node, scope: Scope) -> Expr:
     sizes = [size for size, _ in rows]
     if sizes[0] != sizes[1]:
         said = [counted(int(size.value), "item") if isinstance(size, Const) else "another length" for size in sizes]
-        raise error("E209", f"the knots and the values must be alike, but they have {said[0]} and {said[1]}", values.span)
+        raise error(
+            "E209", f"the knots and the values must be alike, but they have {said[0]} and {said[1]}", values.span
+        )
     index = _knots(scope, knots.span, sizes[0])
     return op(name, scope.number(x), *_rows(scope, knots.span, index, *(row(index) for _, row in rows)))
 
@@ -105,7 +107,9 @@ def _file(node: Node, scope: Scope, *allowed: str) -> tuple[Grid, dict[str, Any]
     for argument in arguments[1:]:
         key = argument.parts[0].text if len(argument.parts) == 2 else ""
         if key not in allowed or key in options:
-            hint = suggest(key, set(allowed) - set(options)) or f"it takes {listing(f'{a}=' for a in allowed)}, once each"
+            hint = (
+                suggest(key, set(allowed) - set(options)) or f"it takes {listing(f'{a}=' for a in allowed)}, once each"
+            )
             raise error("E205", f"`{word.text}` does not take this argument", argument.span, hint)
         options[key] = _option(key, argument.parts[1], scope)
     name = arguments[0].parts[0]

@@ -67,7 +67,9 @@ class Declarations(Context):
             twice = max(dims, key=dims.count)
             hint = f"give the classes a second name, as in `dim other = {twice}`"
             raise error("E206", f"a compartment can range over `{twice}` only once", node.parts[1].span, hint)
-        numbered = [replace(index, tag=at + 1) if indices.count(index) > 1 else index for at, index in enumerate(indices)]
+        numbered = [
+            replace(index, tag=at + 1) if indices.count(index) > 1 else index for at, index in enumerate(indices)
+        ]
         return scope._replace(filling=tuple(numbered))
 
     @staticmethod

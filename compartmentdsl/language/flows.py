@@ -104,7 +104,9 @@ def _end(node: Node, scope: Scope) -> End:
 
 
 def _is_compartment(node: Node, scope: Scope) -> bool:
-    return node.kind == "reference" and (scope.context.kind(node.parts[0].text) == "compartment" or node.parts[0].text == "same")
+    return node.kind == "reference" and (
+        scope.context.kind(node.parts[0].text) == "compartment" or node.parts[0].text == "same"
+    )
 
 
 def _compartment(node: Node, scope: Scope) -> Ref:
@@ -149,10 +151,14 @@ def _refuse_wrong_kind(flow: Written, word: Node, discrete: bool) -> None:
     steady = word.text in ("rate", "flux")
     if "at" in flow.clauses and steady:
         hint = f"a pulse takes `prob` or `amount`; for a flow that runs for a while, write `{word.text} if ... then ... else 0`"
-        raise error("E213", f"a schedule makes a pulse, so it cannot go with `{word.text}`", flow.clauses["at"].span, hint)
+        raise error(
+            "E213", f"a schedule makes a pulse, so it cannot go with `{word.text}`", flow.clauses["at"].span, hint
+        )
     if "at" not in flow.clauses and not steady and not discrete:
         hint = f"write `{'rate' if word.text == 'prob' else 'flux'}`, declare `time discrete`, or add a schedule"
-        raise error("E213", f"`{word.text}` is for a step or a pulse, and this model's time is continuous", word.span, hint)
+        raise error(
+            "E213", f"`{word.text}` is for a step or a pulse, and this model's time is continuous", word.span, hint
+        )
     if "stages" in flow.clauses and (word.text != "rate" or discrete):
         raise error("E213", "`stages` needs `rate` and continuous time", flow.clauses["stages"].span)
 

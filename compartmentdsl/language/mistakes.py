@@ -8,7 +8,12 @@ from .scanner import CLOSERS, RESERVED, Token, unclosed
 _KINDS = ("rate", "flux", "prob", "amount")
 _STATEMENTS = ("model", "time", "dim", "param", "compartment", "let", "output", "scenario", "run", "infected", "next")
 _OPERATORS = {*"+-*/^<>([", "<=", ">=", "==", "!=", "and", "or"}
-_DESCRIBED = {"NAME": "a name", "NUMBER": "a number", "STRING": "a description in quotes", "$END": "the end of the line"}
+_DESCRIBED = {
+    "NAME": "a name",
+    "NUMBER": "a number",
+    "STRING": "a description in quotes",
+    "$END": "the end of the line",
+}
 
 
 def explain(source: Source, tokens: list[Token], at: int, expected: set[str]) -> Diagnostic:

@@ -111,7 +111,9 @@ def _node(source: Source, tree: Any, depth: int) -> Node:
         return Node(tree.type, (), str(tree), Span(source, tree.start_pos or 0, tree.end_pos or 0))
     span = Span(source, getattr(tree.meta, "start_pos", 0), getattr(tree.meta, "end_pos", 0))
     if depth > limits.NESTING:
-        raise error("E109", f"this is nested past the limit of {limits.NESTING} levels", span, "name its parts with `let`")
+        raise error(
+            "E109", f"this is nested past the limit of {limits.NESTING} levels", span, "name its parts with `let`"
+        )
     kind, children = str(tree.data), tree.children
     if _is_sum(tree):  # a long sum is one node, of terms and the signs between them
         kind, children = "sum", []

@@ -34,7 +34,9 @@ def number(node: Node, scope: Scope) -> Expr:
         case "comparison":
             if len(parts) > 3:
                 a, less, b, also, c = (part.span.text for part in parts[:5])
-                raise error("E106", "comparisons cannot be chained", node.span, f"write `{a} {less} {b} and {b} {also} {c}`")
+                raise error(
+                    "E106", "comparisons cannot be chained", node.span, f"write `{a} {less} {b} and {b} {also} {c}`"
+                )
             return compare(parts[1].text, parts[0], parts[2], scope)
         case "conditional":
             return op("if", *(number(part, scope) for part in parts))
@@ -99,7 +101,9 @@ def array(node: Node, scope: Scope) -> Ref:
         hint = f"call it: `{name.text}(...)`" if kind == "function" else None
         raise error("E204", f"`{name.text}` is a {kind}", name.span, hint)
     subs = subscripts(name, [index.dim for index in context.indices(name.text)], given, scope)
-    return Ref("param" if kind == "parameter" else "state" if kind == "compartment" else "let", name.text, subs, node.span)
+    return Ref(
+        "param" if kind == "parameter" else "state" if kind == "compartment" else "let", name.text, subs, node.span
+    )
 
 
 def _argument(node: Node, argument: Argument, scope: Scope) -> Expr:

@@ -34,7 +34,9 @@ def as_written(system: System) -> Iterator[Diagnostic]:
     if system.discrete and system.params[STEP.name].value != ONE and any(f.kind == "prob" for f in system.flows):
         for flow in system.flows:
             if flow.kind == "flux":
-                message = "this `flux` is for a unit of time and is multiplied by the step, while `prob` is for one step"
+                message = (
+                    "this `flux` is for a unit of time and is multiplied by the step, while `prob` is for one step"
+                )
                 yield Diagnostic("W103", message, flow.span, "write `amount` for what moves in one step")
 
 
@@ -42,7 +44,9 @@ def _steps(system: System, name: str, leaving: list[Flow], has_equation: bool) -
     rates = [flow for flow in leaving if flow.kind == "rate"]
     probs = [flow for flow in leaving if flow.kind in ("prob", "rest")]
     if rates and probs:
-        message = f"`{name}` has both `rate` and `prob` flows out of it (lines {rates[0].span.line} and {probs[0].span.line})"
+        message = (
+            f"`{name}` has both `rate` and `prob` flows out of it (lines {rates[0].span.line} and {probs[0].span.line})"
+        )
         yield Diagnostic("E212", message, probs[0].span, "use one kind: rates compete, and probabilities add up")
     for flow in system.flows if has_equation else ():
         if any(end.ref.name == name for ends in flow.net for end in ends):
@@ -55,7 +59,11 @@ def _is_factor(system: System, source: Ref, law: Expr, depth: int = 0) -> bool:
         if base == source:
             return True
         is_let = isinstance(base, Ref) and base.kind == "let" and depth < len(system.lets)
-        if is_let and isinstance(base, Ref) and _is_factor(system, source, system.lets[base.name].at(base.subs), depth + 1):
+        if (
+            is_let
+            and isinstance(base, Ref)
+            and _is_factor(system, source, system.lets[base.name].at(base.subs), depth + 1)
+        ):
             return True
     return False
 

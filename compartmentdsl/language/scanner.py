@@ -29,7 +29,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _ADVICE = {
-    **dict.fromkeys('"“”„', "close it with `\"` on the same line"),
+    **dict.fromkeys('"“”„', 'close it with `"` on the same line'),
     **dict.fromkeys("²³¹⁻", "write a power as `x^2`"),
     **dict.fromkeys("{}", "use round brackets for arithmetic, and square ones for lists and subscripts"),
     "&": "write `and`",

@@ -59,7 +59,9 @@ def _axis_of(argument: Node, name: str, dims: list[str], scope: Scope) -> str:
     if not fitting:
         labels = [label for dim in dims for label in context.dimension(dim).labels or ()]
         hint = f'a label that is also a name needs quotes: `"{text}"`' if text in labels else suggest(text, labels)
-        raise error("E206", f"`{text}` belongs to no dimension of `{name}`, which has {listing(dims)}", argument.span, hint)
+        raise error(
+            "E206", f"`{text}` belongs to no dimension of `{name}`, which has {listing(dims)}", argument.span, hint
+        )
     if len(fitting) > 1:
         hint = f"say which, as in `{name}[{fitting[0]}={text}]`"
         raise error("E206", f"`{text}` could belong to any of {listing(fitting)}", argument.span, hint)
@@ -93,7 +95,9 @@ def position(node: Node, dim: str, scope: Scope) -> Expr:
 def _not_a_class(node: Node, label: str | None, dim: str, labels: Sequence[str]) -> ModelError:
     text = label or node.span.text
     if text in labels:
-        return error("E216", f"`{text}` is a class of `{dim}`, and a name too", node.span, f'write the class as `"{text}"`')
+        return error(
+            "E216", f"`{text}` is a class of `{dim}`, and a name too", node.span, f'write the class as `"{text}"`'
+        )
     hint = suggest(text, labels) or f"its classes are {listing(labels)}"
     return error("E216", f"`{text}` is not a class of `{dim}`", node.span, hint)
 

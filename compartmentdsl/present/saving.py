@@ -22,7 +22,9 @@ def check_target(path: Path, formats: Iterable[str] | None = None) -> None:
     """Refuse a file that could not be written, before the work is done."""
     is_device = path.exists() and not path.is_file() and not path.is_dir()
     if formats and path.suffix.lower() not in formats and not is_device:
-        raise error("E403", f"cannot tell what to write in `{path}`", None, f"end its name with one of {listing(formats)}")
+        raise error(
+            "E403", f"cannot tell what to write in `{path}`", None, f"end its name with one of {listing(formats)}"
+        )
     if path.is_dir() or not path.parent.is_dir():
         cause = "it is a folder" if path.is_dir() else f"there is no folder `{path.parent}`"
         raise error("E403", f"cannot write `{path}`: {cause}")

@@ -24,7 +24,10 @@ def number(value: float) -> str:
 
 def aligned(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    cells = [[c.rjust(w) if at in right else c.ljust(w) for at, (c, w) in enumerate(zip(row, widths, strict=True))] for row in rows]
+    cells = [
+        [c.rjust(w) if at in right else c.ljust(w) for at, (c, w) in enumerate(zip(row, widths, strict=True))]
+        for row in rows
+    ]
     return [printable("  " + "  ".join(row).rstrip()) for row in cells]
 
 
@@ -56,7 +59,9 @@ def run_summary(table: Table) -> str:
     rows = [("", "start", "peak", "at t", "end", "")]
     for label, series in _series(table):
         peak = int(np.argmax(series))
-        rows.append((label, number(series[0]), number(series[peak]), f"{table.t[peak]:g}", number(series[-1]), _trace(series)))
+        rows.append(
+            (label, number(series[0]), number(series[peak]), f"{table.t[peak]:g}", number(series[-1]), _trace(series))
+        )
     span = f"t = {table.t[0]:g} to {table.t[-1]:g}{unit}, {counted(len(table.t), 'row')}"
     return "\n".join([heading(table.values), span, "", *aligned(rows, right=(1, 2, 3, 4))])
 

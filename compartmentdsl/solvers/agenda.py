@@ -31,7 +31,11 @@ class _Clock:
         self._scale = abs(start)
 
         def array(part: Any, default: float) -> Floats:
-            found = numbers.over(part, schedule.indices) if part else np.full(numbers.shape([i.dim for i in schedule.indices]), default)
+            found = (
+                numbers.over(part, schedule.indices)
+                if part
+                else np.full(numbers.shape([i.dim for i in schedule.indices]), default)
+            )
             if np.isnan(found).any():
                 raise error("E214", "a time in this schedule is not a number", event.span)
             return np.ravel(found)
@@ -57,7 +61,9 @@ class _Clock:
                 count = np.maximum(np.floor((after - self._first) / self._every), 0)
                 times = np.where(count > 0, self._first + count * self._every, self._first)
                 times = np.where(times > after, times, self._first + (count + 1) * self._every)
-            self.next = np.where(times <= self._last + SAME_INSTANT * (np.abs(self._last) + np.abs(self._first)), times, np.inf)
+            self.next = np.where(
+                times <= self._last + SAME_INSTANT * (np.abs(self._last) + np.abs(self._first)), times, np.inf
+            )
         self.soonest = self._on_a_step(float(self.next.min()))
 
     def _on_a_step(self, t: float) -> float:
@@ -174,7 +180,9 @@ class Agenda:
             self._stepper.change_parameters(self._initial.overridden(self._chosen))
         except ModelError as fault:
             cause = fault.diagnostics[0]
-            raise RunError(Diagnostic(cause.code, f"at t = {self._stepper.run.t:g}, {cause.message}", event.span)) from None
+            raise RunError(
+                Diagnostic(cause.code, f"at t = {self._stepper.run.t:g}, {cause.message}", event.span)
+            ) from None
 
     def _count(self, number: int) -> None:
         """Clear what is due, and stop a `when` that fires ever faster."""
@@ -184,7 +192,9 @@ class Agenda:
             part[:] = 0
         self._applied += 1
         if self._applied > limits.EVENTS * len(self._events):
-            raise RunError(Diagnostic("E215", f"by t = {run.t:g} the events are past the limit of {limits.EVENTS:,}", event.span))
+            raise RunError(
+                Diagnostic("E215", f"by t = {run.t:g} the events are past the limit of {limits.EVENTS:,}", event.span)
+            )
         if waiting is not None and (fired := waiting & (self._fired == 0)).any():
             soon = run.t - self._last_fired[fired] < _CHATTER * (run.until - self._initial.start)
             self._haste[fired] = np.where(soon & (run.t > self._last_fired[fired]), self._haste[fired] + 1, 0)
@@ -195,4 +205,6 @@ class Agenda:
     def _chatter(self, event: Event, how: str) -> RunError:
         text = next((schedule.text for schedule in event.schedules if schedule.when), event.label)
         hint = "leave a gap between the level that turns a thing on and the level that turns it off"
-        return RunError(Diagnostic("E504", f"`{text}` chatters at t = {self._stepper.run.t:g}: it {how}", event.span, hint))
+        return RunError(
+            Diagnostic("E504", f"`{text}` chatters at t = {self._stepper.run.t:g}: it {how}", event.span, hint)
+        )

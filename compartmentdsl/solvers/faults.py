@@ -60,7 +60,9 @@ def _impossible(numbers: Evaluator, flows: Sequence[Flow], occasion: str, t: flo
     for flow in probs:
         shares = numbers.over(choose(claims(system, flow), flow.law), flow.indices)
         for at in np.argwhere(shares < -ROUNDING)[:1]:
-            message = f"the `prob` of `{flow.label}`{_class(numbers, flow.indices, at)} is {shares[tuple(at)]:g} at t = {t:g}"
+            message = (
+                f"the `prob` of `{flow.label}`{_class(numbers, flow.indices, at)} is {shares[tuple(at)]:g} at t = {t:g}"
+            )
             return Diagnostic("E502", message, flow.span, "a probability cannot be negative")
     for flow in reversed(probs):
         source = system.compartments[flow.sources[0].ref.name]
@@ -68,7 +70,9 @@ def _impossible(numbers: Evaluator, flows: Sequence[Flow], occasion: str, t: flo
         for at in np.argwhere(np.isfinite(sums) & (sums > 1 + ROUNDING))[:1]:
             total = sums[tuple(at)]
             shown = f"{total:g}" if f"{total:g}" != "1" else f"1 + {total - 1:g}"
-            message = f"the `prob`s out of `{numbers.element(source.name, source.dims, at)}` come to {shown} at t = {t:g}"
+            message = (
+                f"the `prob`s out of `{numbers.element(source.name, source.dims, at)}` come to {shown} at t = {t:g}"
+            )
             hint = "they cannot exceed 1" + "; `rate`s compete, and never take more than there is" * (not occasion)
             return Diagnostic("E502", message, flow.span, hint)
     return None
@@ -85,7 +89,9 @@ def _first_bad(numbers: Evaluator, flows: Sequence[Flow], t: float) -> Diagnosti
     return None
 
 
-def _bad(numbers: Evaluator, expr: Expr, indices: Sequence[Index], what: str, span: Span, t: float) -> Diagnostic | None:
+def _bad(
+    numbers: Evaluator, expr: Expr, indices: Sequence[Index], what: str, span: Span, t: float
+) -> Diagnostic | None:
     array = numbers.over(expr, indices)
     for at in np.argwhere(~np.isfinite(array))[:1]:
         if np.isnan(array[tuple(at)]):
@@ -97,7 +103,9 @@ def _bad(numbers: Evaluator, expr: Expr, indices: Sequence[Index], what: str, sp
 
 
 def _class(numbers: Evaluator, indices: Sequence[Index], at: Iterable[Any]) -> str:
-    parts = [f"{i.name} = {numbers.labels(i.dim)[n]}" for i, n in zip(indices, at, strict=True) if not is_internal(i.dim)]
+    parts = [
+        f"{i.name} = {numbers.labels(i.dim)[n]}" for i, n in zip(indices, at, strict=True) if not is_internal(i.dim)
+    ]
     return f", for {' and '.join(parts)}," if parts else ""
 
 
@@ -117,11 +125,15 @@ def collapsed(values: Values, t: float, state: Floats, slope: Floats, reached: s
         return _unbounded(values, t, state, int(np.argmax(np.abs(state) * racing)))
     if switching := _switching(values.system):
         hint = "if it switches back and forth there, make the switch smooth, or use `when` with two levels"
-        return Diagnostic("E503", f"{reached} at t = {t:g}; {switching[0]} has a switch on the state", switching[1], hint)
+        return Diagnostic(
+            "E503", f"{reached} at t = {t:g}; {switching[0]} has a switch on the state", switching[1], hint
+        )
     worst = int(np.argmax(np.abs(pace)))
     span = values.system.states[values.states.locate(worst)[0]].span
     message = f"{reached} at t = {t:g}, where `{values.state_name(worst)}` is {state[worst]:g} and changes fastest"
-    return Diagnostic("E503", message, span, "look for a division by a value that reaches zero, or a rate far too large")
+    return Diagnostic(
+        "E503", message, span, "look for a division by a value that reaches zero, or a rate far too large"
+    )
 
 
 def _switching(system: System) -> tuple[str, Span] | None:
@@ -129,7 +141,11 @@ def _switching(system: System) -> tuple[str, Span] | None:
     places += [(f"the equation for `{e.target.name}`", e.value, e.span) for e in system.equations]
     for what, expr, span in places:
         lets = [let.value for name, let in system.lets.items() if name in system.reads(expr) and not is_internal(name)]
-        jumps = [node for node in walk(expr, *lets) if isinstance(node, Op) and node.name in KINKS - {"min", "max", "abs", "if"}]
+        jumps = [
+            node
+            for node in walk(expr, *lets)
+            if isinstance(node, Op) and node.name in KINKS - {"min", "max", "abs", "if"}
+        ]
         if system.states_read(*jumps):
             return what, span
     return None
@@ -146,7 +162,9 @@ def below_zero(values: Values, t: float, state: Floats, position: int, when: flo
         for sign, ends in zip((-1, 1), flow.net, strict=True):
             for end in (end for end in ends if end.ref.name == name):
                 change = numbers.over(effect(system, flow, end, sign), compartment.indices)[at]
-                blame.append((0.0 if flow.kind != "flux" and sign < 0 and change < 0 else change, flow.label, flow.span))
+                blame.append(
+                    (0.0 if flow.kind != "flux" and sign < 0 and change < 0 else change, flow.label, flow.span)
+                )
     _, label, span = min(blame, key=lambda entry: entry[0])
     return overdrawn(values.state_name(position), label, span, when)
 

@@ -59,7 +59,10 @@ def plan(
     key = ("layout", values.sizes, select if select is None else tuple(select))
     if key not in memo:
         names = _selected(values, select)
-        memo[key] = names, Layout({name: values.layout([system.shown(name)]).shapes[system.shown(name)] for name in names})
+        memo[key] = (
+            names,
+            Layout({name: values.layout([system.shown(name)]).shapes[system.shown(name)] for name in names}),
+        )
     names, layout = memo[key]
     _check_size(until - values.start, every, step, system.discrete, layout.size)
     rtol = DEFAULT_RTOL if rtol is None else _number("rtol", rtol, 0.0)

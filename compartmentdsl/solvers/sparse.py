@@ -75,7 +75,9 @@ class SparseAlgebra:
     def _evaluate(self) -> None:
         stepper, run = self._stepper, self._stepper.run
         jacobian = stepper.programs.jacobian
-        jacobian.kernel.run(run.linear_time, run.linear_state, run.p, run.partial_work, self._slopes.ctypes.data, run.past)
+        jacobian.kernel.run(
+            run.linear_time, run.linear_state, run.p, run.partial_work, self._slopes.ctypes.data, run.past
+        )
         slopes = np.nan_to_num(self._slopes, nan=0.0, posinf=0.0, neginf=0.0)
         entries = jacobian.entries(stepper.values, slopes)
         self._matrix, self._inner = chain(slopes[entries.places] * entries.signs, entries, spare=0)

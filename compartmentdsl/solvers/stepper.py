@@ -65,7 +65,9 @@ class Stepper:
         values, key = self.values, ("watched", self.values.sizes)
         if key not in self.programs.memo:
             system, free = values.system, {equation.target.name for equation in values.system.equations}
-            watched = values.states.pack({name: name in system.compartments and name not in free for name in system.states})
+            watched = values.states.pack(
+                {name: name in system.compartments and name not in free for name in system.states}
+            )
             starts = [values.states.slices[c.name].start for c in system.counters if c.kind == "incidence"]
             self.programs.memo[key] = min(starts, default=values.states.size), watched, watched.ctypes.data
         found: tuple[int, Floats, int] = self.programs.memo[key]

@@ -131,4 +131,6 @@ def check_overlaps(values: Evaluator) -> Iterator[Diagnostic]:
         else:
             continue
         for position in np.argwhere(values.over(count, compartment.indices) > 1)[:1]:
-            yield Diagnostic("E212", f"`{values.element(name, compartment.dims, position)}` has more than one {what}", span)
+            yield Diagnostic(
+                "E212", f"`{values.element(name, compartment.dims, position)}` has more than one {what}", span
+            )

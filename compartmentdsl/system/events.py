@@ -40,7 +40,9 @@ def consequences(system: System, event: Event) -> tuple[System, list[Definition]
     formulas = {name: formula for name, formula in after_step(pulsing, PULSE).items() if name in touched}
     for counter in system.counters:
         if counter.flow == flows[0].name:
-            formulas[counter.name] = add(system.ref(counter.name), moved_by(counter.flow, system.lets[counter.flow], flows))
+            formulas[counter.name] = add(
+                system.ref(counter.name), moved_by(counter.flow, system.lets[counter.flow], flows)
+            )
     return pulsing, [Definition(name, system.states[name].indices, formula) for name, formula in formulas.items()]
 
 

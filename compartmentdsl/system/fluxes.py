@@ -146,7 +146,9 @@ class _Exits:
         if rests:
             self._define(f"rest of {self._name}", op("max", staying, ZERO) if withdrawn != ZERO else staying)
             staying = choose(self._sum(rests), op("min", staying, ZERO) if withdrawn != ZERO else ZERO, staying)
-        probs = [(flow, ref, claims(self._system, flow)) for flow, ref, _ in self._leaving(flows) if flow.kind == "prob"]
+        probs = [
+            (flow, ref, claims(self._system, flow)) for flow, ref, _ in self._leaving(flows) if flow.kind == "prob"
+        ]
         if probs:
             idle = [(f, ref, all_of([claim, negation(f.moves)])) for f, ref, claim in probs if claim != f.moves]
             staying = add(staying, total(self._gather(f, ref, where, f.flux) for f, ref, where in idle))

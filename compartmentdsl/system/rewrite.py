@@ -16,8 +16,12 @@ def rewritten(system: System, change: Change) -> System:
     """The ends of flows, the targets of equations, and all that is constant stay as they are."""
 
     def flow(old: Flow) -> Flow:
-        sources, targets = (tuple(End(ref, change(n, old.span)) for ref, n in ends) for ends in (old.sources, old.targets))
-        return replace(old, sources=sources, targets=targets, law=change(old.law, old.span), flux=change(old.flux, old.span))
+        sources, targets = (
+            tuple(End(ref, change(n, old.span)) for ref, n in ends) for ends in (old.sources, old.targets)
+        )
+        return replace(
+            old, sources=sources, targets=targets, law=change(old.law, old.span), flux=change(old.flux, old.span)
+        )
 
     def event(old: Event) -> Event:
         schedules = tuple(s._replace(when=s.when and change(s.when, old.span)) for s in old.schedules)

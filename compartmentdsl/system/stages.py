@@ -104,7 +104,9 @@ class _Chains:
         if change and stage_of(change.target.name) in self._dims:
             stage = own(stage_of(change.target.name))
             value = mul(change.value, self._share(change.target, stage))
-            change = change._replace(target=self.at(change.target, stage), indices=(*change.indices, stage), value=value)
+            change = change._replace(
+                target=self.at(change.target, stage), indices=(*change.indices, stage), value=value
+            )
         return event._replace(flows=tuple(map(self._on_every_stage, event.flows)), assignment=change)
 
     def _share(self, ref: Ref, stage: Index) -> Expr:

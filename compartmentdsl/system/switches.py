@@ -121,7 +121,9 @@ class _Enclosures:
                 self._same(op(name, a[0]), op(name, a[1]))
             case "mod":
                 # The whole part is found from the remainder, so that rounding cannot make the two disagree.
-                whole = [op("floor", op("+", op("/", op("-", x, op("mod", x, y)), y), Const(0.5))) for x in a for y in b]
+                whole = [
+                    op("floor", op("+", op("/", op("-", x, op("mod", x, y)), y), Const(0.5))) for x in a for y in b
+                ]
                 self._same(*_hull(*whole))
             case "/":
                 self._keeps_sign(b)

@@ -28,7 +28,9 @@ def in_order(needs: Mapping[str, Iterable[str]], definitions: Mapping[str, Defin
     except graphlib.CycleError as fault:
         circle = [name for name in reversed(fault.args[1][1:]) if " " not in name] or fault.args[1][1:]
         chain = ", which needs ".join(f"`{name}`" for name in [*circle[1:], circle[0]])
-        raise error("E203", f"a circular definition: `{circle[0]}` needs {chain}", definitions[circle[0]].span) from None
+        raise error(
+            "E203", f"a circular definition: `{circle[0]}` needs {chain}", definitions[circle[0]].span
+        ) from None
 
 
 class Layout:

@@ -77,7 +77,9 @@ class TimeSeries:
     def _value_column(self, keys: Sequence[int]) -> int:
         if "value" in self.options:
             return self.grid.column(self.options["value"], self.span)
-        others = [at for at, heading in enumerate(self.grid.rows[0]) if heading and at not in (*keys, self._time_column)]
+        others = [
+            at for at, heading in enumerate(self.grid.rows[0]) if heading and at not in (*keys, self._time_column)
+        ]
         if len(others) != 1:
             raise error("E302", "it is not clear which column holds the values", self.span, "name it with `value=`")
         return others[0]
