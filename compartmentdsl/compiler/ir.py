@@ -45,10 +45,10 @@ class Function:
         self.entry: list[str] = []
         self._lines: list[str] = []
         self._count = 0
-        self.block = "start"
+        self.block = "v0"
 
     def finish(self) -> None:
-        lines = [*self.entry, "br label %start", "start:", *self._lines]
+        lines = [*self.entry, "br label %v0", "v0:", *self._lines]
         self.module.parts.append("\n".join([f"define {self._heading} nounwind {{", *lines, "}"]))
 
     def name(self) -> str:

@@ -174,9 +174,9 @@ def _where(found: dict[str, Node], scope: Scope, indices: Sequence[Index], what:
 def _schedule(node: Node, scope: Scope, indices: Sequence[Index], where: Expr) -> Schedule:
     values: dict[str, list[Expr]] = {}
     for part in filter(None, node.parts):
-        if not part.parts and part.text != ",":
+        if not part.parts:
             current = values[part.text] = []
-        elif part.parts:
+        else:
             current.append(_over(part, scope, indices, "the statement"))
     every, start, until, when = (values.get(word, [None])[0] for word in ("every", "from", "until", "when"))
     if when is not None:

@@ -114,7 +114,7 @@ def _node(source: Source, tree: Any, depth: int) -> Node:
         raise error(
             "E109", f"this is nested past the limit of {limits.NESTING} levels", span, "name its parts with `let`"
         )
-    kind, children = str(tree.data), tree.children
+    kind, children = str(tree.data), [child for child in tree.children if not _is_comma(child)]
     if _is_sum(tree):  # a long sum is one node, of terms and the signs between them
         kind, children = "sum", []
         while _is_sum(tree):
@@ -122,6 +122,10 @@ def _node(source: Source, tree: Any, depth: int) -> Node:
             tree = tree.children[0]
         children = [tree, *reversed(children)]
     return Node(kind, tuple(_node(source, child, depth + 1) for child in children), "", span)
+
+
+def _is_comma(tree: Any) -> bool:
+    return isinstance(tree, lark.Token) and tree.type == "COMMA"
 
 
 def _is_sum(tree: Any) -> bool:

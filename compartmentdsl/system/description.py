@@ -282,7 +282,8 @@ class System:
         """The states and parameters whose past is read."""
         nodes = walk(*(let.value for let in self.lets.values())) if self.lags else ()
         pasts = [parts[0] for node in nodes if (parts := operands(node, "past"))]
-        return tuple(dict.fromkeys(ref.name for ref in pasts if isinstance(ref, Ref)))
+        names = dict.fromkeys(ref.name for ref in pasts if isinstance(ref, Ref))
+        return tuple(name for name in names if name in self.states or name in self.params)
 
     @property
     def pulses(self) -> list[Flow]:

@@ -1,0 +1,27 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """The tests leave the user's cache alone, unless POP_CACHE_DIR names one for them."""
+    os.environ.setdefault("POP_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+    os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture
+def command(tmp_path):
+    """Runs `pop` in a fresh folder. With `model=`, that text is first saved there as m.pop."""
+
+    def run(*arguments, model=None):
+        if model is not None:
+            (tmp_path / "m.pop").write_text(model, encoding="utf-8")
+        line = [sys.executable, "-m", "compartmentdsl", *map(str, arguments)]
+        done = subprocess.run(line, cwd=tmp_path, capture_output=True, encoding="utf-8", check=False)
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run
