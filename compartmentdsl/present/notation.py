@@ -100,7 +100,7 @@ class Notation:
                 level = Level.AND if name == "and" else Level.OR
                 return self.infix(name, self.text(a, level), self.text(b, level), level)
             case "not":
-                return Piece(self.sign(name) + self.text(a, Level.NOT), Level.NOT)
+                return self.negation(a)
             case "if":
                 return self.choice(*args)
             case "hold":
@@ -134,7 +134,7 @@ class Notation:
                 back = (Const(-by.value),) if isinstance(by, Const) and by.value < 0 else operands(by, "neg")
                 return self._operation("-", (position, *back)) if back else self._operation("+", node.args)
             case "inside":
-                return self.piece(_within(node.dim, node.args[0]))
+                return self.piece(within(node.dim, node.args[0]))
         return self.piece(node.args[0])
 
     def _reduction(self, node: Reduce) -> Piece:
@@ -190,8 +190,11 @@ class Notation:
         is_bare = label.isidentifier() and label not in self.declared and label not in _RESERVED.split()
         return label if is_bare else f'"{label}"'
 
+    def index_name(self, index: Index) -> str:
+        return ("phase" if "stage" in self.declared else "stage") if is_internal(index.name) else index.name
+
     def index(self, index: Index) -> str:
-        name = "stage" if is_internal(index.name) else index.name
+        name = self.index_name(index)
         return f"{name}_{index.tag}" if index.tag else name
 
     def element(self, name: str, subs: Sequence[tuple[str, Expr]]) -> str:
@@ -220,6 +223,9 @@ class Notation:
     def power(self, a: Expr, b: Expr) -> Piece:
         return Piece(f"{self.text(a, Level.ATOM)}^{self.text(b, Level.POWER)}", Level.POWER)
 
+    def negation(self, test: Expr) -> Piece:
+        return Piece(self.sign("not") + self.text(test, Level.NOT), Level.NOT)
+
     def choice(self, test: Expr, then: Expr, otherwise: Expr) -> Piece:
         words = (self.text(test, Level.OR), self.text(then, Level.OR), self.text(otherwise))
         return Piece("if {} then {} else {}".format(*words), Level.IF)
@@ -242,7 +248,7 @@ def _tells_its_axis(dim: str, position: Expr) -> bool:
     return isinstance(position, Index) and position.dim == dim
 
 
-def _within(dim: str, position: Expr) -> Expr:
+def within(dim: str, position: Expr) -> Expr:
     """That a position is not off the end, as a comparison with the end that it could fall off."""
     first, last = Axis("first", dim), Axis("last", dim)
     above, below = Op(">=", (position, first)), Op("<=", (position, last))

@@ -1,0 +1,176 @@
+"""A model's equations, as LaTeX to paste into a paper."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from ..diagnostics import printable
+from ..system.algebra import add, addends, all_of, choose, conjuncts, div, mul, neg, op, operands, sub
+from ..system.description import STEP, End, Event, Schedule, all_stages, is_internal
+from ..system.dynamics import dynamics
+from ..system.expressions import ONE, ZERO, Axis, Const, Data, Expr, Op, Ref, own, transform
+from ..system.values import Values
+from .latex_notation import LEAVING, Latex, escaped
+from .notation import Level, within
+
+_LINE = 200  # characters of source, which come to about the width of a page
+_ROUNDING = 1e-15
+
+
+def equations(values: Values) -> str:
+    page = _Page(values)
+    system = values.system
+    sections = {
+        "Equations": page.equations(),
+        "Definitions": page.definitions(),
+        "Events": map(page.event, system.events),
+        "Initial values": page.initial_values(),
+        "Parameters": page.parameters(),
+        "Dimensions": page.dimensions(),
+    }
+    title = printable(": ".join(filter(None, [system.name, system.title])))
+    blocks = [f"% {title}\n% This needs \\usepackage{{amsmath}}.\n"]
+    for heading, rows in sections.items():
+        if body := " \\\\\n".join(f"  {row}" for row in rows):
+            blocks.append(f"% {heading}\n\\begin{{align*}}\n{body}\n\\end{{align*}}\n")
+    return "\n".join(blocks)
+
+
+class _Page:
+    def __init__(self, values: Values) -> None:
+        self._values, self._system = values, values.system
+        self._latex = Latex(values.system)
+        self._step = STEP if values.system.discrete and values.formulas[STEP.name].value != ONE else ONE
+        self._formulas = dynamics(values.system)
+
+    def equations(self) -> Iterator[str]:
+        text = self._latex.text
+        for name in self._system.compartments:
+            symbol = text(self._system.ref(name))
+            left = f"{symbol}(t + {text(self._step)})" if self._system.discrete else rf"\frac{{d {symbol}}}{{dt}}"
+            yield self._row(left, self._formulas[name])
+
+    def definitions(self) -> Iterator[str]:
+        system = self._system
+        flows = {flow.name for flow in (*system.flows, *system.pulses)}
+        read = system.reads(*(let.value for name, let in system.lets.items() if name not in flows)) | system.feedback
+        read |= {counter.flow for counter in system.counters if system.lets[counter.flow].value != ZERO}
+        for name, let in system.lets.items():
+            is_own = not is_internal(name) and (name not in flows or name in read)
+            if is_own or name.startswith((LEAVING, all_stages(""))):
+                yield self._row(self._latex.text(system.ref(name)), let.value) + _remark(let.description)
+
+    def initial_values(self) -> Iterator[str]:
+        system, text = self._system, self._latex.text
+        start = text(Const(self._values.start))
+        for name, compartment in system.compartments.items():
+            yield self._row(f"{text(system.ref(name))}({start})", compartment.value) + _remark(compartment.description)
+        for history in system.histories:
+            yield self._row(f"{text(history.target)}(t)", history.value) + rf" && t < {start}"
+
+    def parameters(self) -> Iterator[str]:
+        for name, formula in self._values.formulas.items():
+            if not is_internal(name) or (name == STEP.name and self._step == STEP):
+                symbol = self._latex.text(self._system.ref(name))
+                if not isinstance(formula.value, Data):
+                    row = self._row(symbol, formula.value)
+                elif formula.indices:
+                    row = rf"{symbol} &\quad \text{{from a table}}"
+                else:
+                    row = self._row(symbol, Const(self._values.params[name]))
+                yield row + _remark(formula.description)
+
+    def dimensions(self) -> Iterator[str]:
+        latex = self._latex
+        for name, dim in self._system.dims.items():
+            if not is_internal(name) or any(name in c.dims for c in self._system.compartments.values()):
+                labels = self._values.labels[name]
+                ends = [*labels[:2], None, labels[-1]] if len(labels) > 6 else labels
+                listed = ", ".join(r"\dots" if label is None else latex.label(label) for label in ends)
+                remark = "periodic" if dim.periodic else name if is_internal(name) else None
+                yield rf"{latex.index(own(name))} &\in \{{{listed}\}}" + _remark(remark)
+
+    def event(self, event: Event) -> str:
+        text, rows = self._latex.text, []
+        if change := event.assignment:
+            done = rf"{text(change.target)} \leftarrow {text(change.value)}"
+            rows.append((event.schedules[0], done, change.where))
+        for flow, schedule in zip(event.flows, event.schedules, strict=False):
+            law = "" if flow.kind == "rest" else text(flow.written or flow.law)
+            kind = {"prob": "with probability ", "amount": "amount ", "rest": "all the rest"}[flow.kind]
+            done = rf"{self._side(flow.sources)} \to {self._side(flow.targets)}, \quad \text{{{kind}}} {law}"
+            rows.append((schedule, done, flow.where))
+        return " \\\\\n  ".join(
+            rf"&{self._schedule(schedule)}: && {done}" + (rf", \quad \text{{where }} {text(where)}" * (where != ONE))
+            for schedule, done, where in rows
+        )
+
+    def _side(self, ends: Sequence[End]) -> str:
+        return " + ".join(self._latex.text(mul(n, ref), Level.PRODUCT) for ref, n in ends) or r"\emptyset"
+
+    def _schedule(self, schedule: Schedule) -> str:
+        text = self._latex.text
+        if schedule.at:
+            return rf"\text{{at }} t = {', '.join(map(text, schedule.at))}"
+        parts = {"when": schedule.when, "every": schedule.every, "from": schedule.start, "until": schedule.until}
+        return r"\ ".join(rf"\text{{{word} }} {text(part)}" for word, part in parts.items() if part)
+
+    def _row(self, left: str, value: Expr) -> str:
+        """A long sum goes on over several lines."""
+        lines = [""]
+        terms = addends(self._plain(value))
+        for at, (sign, term) in enumerate(terms):
+            if at == 0:
+                text = self._latex.text(term if sign > 0 else op("neg", term), Level.SUM if terms[1:] else Level.IF)
+            else:
+                text = f" {'+-'[sign < 0]} {self._latex.text(term, Level.SERIES)}"
+            if lines[-1] and len(lines[-1]) + len(text) > _LINE:
+                lines.append("")
+            lines[-1] += text
+        return f"{left} &= " + " \\\\\n    &\\quad".join(lines)
+
+    def _plain(self, expr: Expr) -> Expr:
+        """The mathematics of a step, without the guards against rounding and error that a computer needs."""
+        return transform(expr, self._plain_node)
+
+    def _plain_node(self, node: Expr) -> Expr:
+        match node:
+            case Ref() if node == STEP:
+                return self._step
+            case Ref("let", name) if is_internal(name) and (meant := self._latex.meaning(node)):
+                return node if self._system.lets[name].written else self._plain(meant)
+            case Op("if", (_, Const(value), otherwise)) if math.isnan(value):
+                return otherwise
+            case Op("if", (Op("<", (left, Const(tiny))), then, otherwise)) if 0 < tiny < _ROUNDING:
+                return otherwise if (then, otherwise) == (ZERO, left) else node
+            case Op("if", (test, then, otherwise)):
+                return choose(test, then, otherwise)
+            case Op("exprel", (x,)):
+                return div(sub(ONE, op("exp", x)), neg(x))
+            case Op("*", (a, b)) if ONE in (a, b) or operands(a, "neg"):
+                return mul(a, b)
+            case Op("/", (a, b)):
+                return div(a, b)
+            case Op("+", (a, b)) if ZERO in (a, b):
+                return add(a, b)
+        return _plain_test(node)
+
+
+def _plain_test(node: Expr) -> Expr:
+    """The conditions on classes that flows make up between them, in their shortest form."""
+    match node:
+        case Op("not", (Op("!=", sides),)):
+            return op("==", *sides)
+        case Op("not", (Axis("inside", dim, (position,)),)):
+            test = within(dim, position)
+            ends = operands(test, "<") or operands(test, ">")
+            return op("==", *ends) if ends else node
+        case Op("and", (known, Op("not", (test,)))):
+            unknown = all_of(part for part in conjuncts(test) if part not in conjuncts(known))
+            return op("and", known, _plain_test(op("not", unknown)))
+    return node
+
+
+def _remark(description: str | None) -> str:
+    return rf" && \text{{{escaped(description)}}}" if description else ""
