@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .diagnostics import Source, Span, error
+from .diagnostics import Source, Span, error, suggest
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,6 +18,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Windows-1252, with its five unused bytes kept as they are, so that other code pages lose nothing on the way.
+_WESTERN = {byte: ord(bytes([byte]).decode("cp1252", "ignore") or chr(byte)) for byte in range(256)}
+_WESTERN_BYTES = {character: byte for byte, character in _WESTERN.items()}
+_LINE_END = re.compile("\r\r?\n|[\r\u2028\u2029]")
+_MOST_MEGABYTES = 500
 
 
 def shipped(folder: str) -> Path:
@@ -25,36 +31,59 @@ def shipped(folder: str) -> Path:
     return package / folder if (package / folder).is_dir() else package.parent / folder
 
 
-def read_source(path: Path, span: Span | None = None) -> Source:
-    """The text of a file. `span` is the place that asked for it."""
+def read_source(path: Path) -> Source:
+    return decoded(path, read_bytes(path))
+
+
+def read_bytes(path: Path, span: Span | None = None) -> bytes:
+    """`span` is the place that asked for the file."""
+    pieces: list[bytes] = []
     try:
-        text = _decode(path.read_bytes())
+        with path.open("rb") as file:
+            while len(pieces) <= _MOST_MEGABYTES and (piece := file.read(10**6)):
+                pieces.append(piece)
     except FileNotFoundError:
+        nearby = os.listdir(path.parent) if os.access(path.parent, os.R_OK) else []
         hint = "a path is taken from the folder of the model file" if span else None
-        raise error("E301", f"there is no file `{path}`", span, hint) from None
-    except UnicodeError:
-        text = "\0"
+        raise error("E301", f"there is no file `{path}`", span, suggest(path.name, nearby) or hint) from None
     except (OSError, ValueError) as fault:
         raise error("E301", f"cannot read `{path}`: {reason(fault)}", span) from None
+    if len(pieces) > _MOST_MEGABYTES:
+        hint = "keep only the rows and columns that the model reads"
+        raise error("E215", f"`{path}` is past the limit of {_MOST_MEGABYTES} MB", span, hint)
+    return b"".join(pieces)
+
+
+def decoded(path: Path, content: bytes, span: Span | None = None) -> Source:
+    try:
+        text = _decode(content)
+    except UnicodeError:
+        text = "\0"
     if "\0" in text:
-        raise error("E301", f"`{path}` is not a text file", span, "save it as plain text or CSV")
+        hint = "save it as CSV or .xlsx" if span else "save it as plain text"
+        raise error("E301", f"`{path}` is not a text file", span, hint)
     return as_source(str(path), text)
 
 
 def as_source(name: str, text: str) -> Source:
-    return Source(name, text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
+    return Source(name, _LINE_END.sub("\n", text.lstrip("\ufeff").removesuffix("\x1a")))
 
 
 def _decode(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
-    if raw.count(0) * 3 > len(raw):  # UTF-16 with no mark: every other byte of Latin text is zero
+    if raw.count(0) * 5 > len(raw):  # UTF-16 with no mark: every other byte of Latin text is zero
         return raw.decode("utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be")
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        return raw.decode("cp1252")
+        return codecs.charmap_decode(raw.removeprefix(codecs.BOM_UTF8), "strict", _WESTERN)[0]
+
+
+def code_page_bytes(text: str) -> bytes:
+    """The bytes of text that was read as Western, in case it was in another code page."""
+    return codecs.charmap_encode(text, "strict", _WESTERN_BYTES)[0]
 
 
 def reason(fault: Exception) -> str:

@@ -8,39 +8,52 @@ from typing import Any
 import numpy as np
 
 from ..diagnostics import Span, counted, error, listing, suggest
-from ..files import read_source
 from ..system.algebra import op
 from ..system.description import Definition, Dimension, Series
 from ..system.evaluate import literal
 from ..system.expressions import TIME, ZERO, Axis, Const, Data, Expr, Index, Listed, Ref, ordered, own, substitute
 from ..system.values import knots_of
-from ..tables.arrays import Table, read_labels
 from ..tables.dates import ORDERS
 from ..tables.given import Given
 from ..tables.grid import Grid, read_grid
-from ..tables.series import TimeSeries
+from ..tables.series import TIME_HEADINGS, TimeSeries
+from ..tables.spellings import MARKS
+from ..tables.table import Table, read_labels
+from ..tables.text import Wanted
 from .scope import Scope, refuse_table
 from .syntax import Node
 
-_CHOICES = {"decimal": (".", ","), "dates": tuple(ORDERS)}
+_CHOICES = {"decimal": MARKS, "dates": tuple(ORDERS)}
 
 
 def table(node: Node, scope: Scope) -> Expr:
     if scope.filling is None:
         refuse_table(None, node.span)
     indices = scope.filling or ()
-    grid, options = _file(node, scope, "value", "keys", "missing", "decimal")
-    return Data(Table(grid, node.span, **options), tuple(index.dim for index in indices), indices)
+    dims = tuple(index.dim for index in indices)
+    options = _options(node, scope, "value", "keys", "missing", "decimal")
+    headings = [*options.get("keys", dims), *([options["value"]] if "value" in options else [])]
+    is_long = "value" in options or "keys" in options or len(dims) > 2
+    along_top = None if is_long else (dims and scope.context.dimension(dims[-1]).labels) or ()
+    is_narrow = len(headings) <= 1 and not (is_long and dims)
+    wanted = Wanted(list(dict.fromkeys(headings)), along_top, is_narrow, options.get("decimal"))
+    grid = _grid(node, scope, wanted, options.pop("sheet", None))
+    return Data(Table(grid, node.span, **options), dims, indices)
 
 
 def labels(node: Node, dim: str, scope: Scope) -> tuple[str, ...]:
-    grid, options = _file(node, scope, "column")
-    return read_labels(grid, options.get("column"), dim, node.span)
+    options = _options(node, scope, "column")
+    grid = _grid(node, scope, Wanted([options.get("column", dim)], may_be_one_column=True), options.get("sheet"))
+    found, doubts = read_labels(grid, options.get("column"), dim, node.span)
+    scope.context.faults += doubts
+    return found
 
 
 def series(node: Node, scope: Scope) -> Expr:
     context = scope.context
-    grid, options = _file(node, scope, "value", "time", "hold", "missing", "decimal", "dates")
+    options = _options(node, scope, "value", "time", "hold", "missing", "decimal", "dates")
+    headings = [*([options["time"]] if "time" in options else TIME_HEADINGS[1:]), *filter(None, [options.get("value")])]
+    grid = _grid(node, scope, Wanted(headings), options.get("sheet"))
     hold, missing = bool(options.pop("hold", 0)), options.pop("missing", None)
     data = TimeSeries(grid, node.span, options, context.calendar, hold, missing)
     keys = data.keys(context.names("dimension"))
@@ -98,23 +111,25 @@ def _rows(scope: Scope, span: Span, index: Index, knots: Expr, values: Expr) -> 
     return rows
 
 
-def _file(node: Node, scope: Scope, *allowed: str) -> tuple[Grid, dict[str, Any]]:
+def _options(node: Node, scope: Scope, *allowed: str) -> dict[str, Any]:
     word, given = node.parts[:2]
-    arguments = given.parts if given else ()
+    arguments, allowed = given.parts if given else (), (*allowed, "sheet")
     if not arguments or len(arguments[0].parts) != 1:
         raise error("E205", f"`{word.text}` needs the name of a file", node.span, f'write `{word.text}("file.csv")`')
     options: dict[str, Any] = {}
     for argument in arguments[1:]:
         key = argument.parts[0].text if len(argument.parts) == 2 else ""
         if key not in allowed or key in options:
-            hint = (
-                suggest(key, set(allowed) - set(options)) or f"it takes {listing(f'{a}=' for a in allowed)}, once each"
-            )
+            known = f"it takes {listing(f'{name}=' for name in allowed)}, once each"
+            hint = suggest(key, set(allowed) - set(options)) or known
             raise error("E205", f"`{word.text}` does not take this argument", argument.span, hint)
         options[key] = _option(key, argument.parts[1], scope)
-    name = arguments[0].parts[0]
-    path = scope.context.folder / _text(name, scope).replace("\\", "/")
-    return read_grid(read_source(path, name.span), name.span), options
+    return options
+
+
+def _grid(node: Node, scope: Scope, wanted: Wanted, sheet: str | None) -> Grid:
+    name = node.parts[1].parts[0].parts[0]
+    return read_grid(scope.context.folder / _text(name, scope).replace("\\", "/"), name.span, wanted, sheet)
 
 
 def _option(key: str, node: Node, scope: Scope) -> Any:

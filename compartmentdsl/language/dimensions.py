@@ -10,7 +10,7 @@ from ..system.description import Definition, Dimension
 from ..system.evaluate import literal
 from ..system.expressions import ONE, ZERO, Const, Expr, Ref
 from ..system.values import checked, low_of, size_of
-from ..tables.grid import tidy
+from ..tables.names import tidy
 from .data import labels
 from .scope import Scope, refuse_stray
 from .syntax import Node

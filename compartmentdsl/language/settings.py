@@ -13,7 +13,7 @@ from ..system.evaluate import literal
 from ..system.expressions import ONE, Axis, Const, Data, Expr, Index, Op, walk
 from ..system.values import Values
 from ..tables.given import Given
-from ..tables.grid import Matcher
+from ..tables.names import Matcher
 from .declarations import Declarations, not_a_parameter
 from .parser import parse_expression
 from .scanner import normal_name

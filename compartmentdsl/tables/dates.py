@@ -18,7 +18,10 @@ UNITS = (*_SECONDS, *_MONTHS)
 ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # where the year, the month and the day stand
 
 _MONTH_NAMES = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_DATE = re.compile(r"(\w+)[-/. ]+(\w+)[-/., ]+(\d+)(?:[T ](\d\d?):(\d\d)(?::(\d\d))?Z?)?")
+_WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+")
+# A time zone is passed over: the time is the one that the local clock showed.
+_CLOCK = re.compile(r"(?i)[T ](\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)?(?:\s?([ap])m)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?$")
+_DASHES = str.maketrans("‐‑–−\u00a0", "---- ")
 
 
 class Calendar(NamedTuple):
@@ -55,17 +58,41 @@ class Calendar(NamedTuple):
         return first.replace(day=min(self.origin.day, length))
 
 
-def readings(text: str) -> dict[str, datetime]:
-    """The date that the text gives in each order that fits it. A year has four digits."""
-    match = _DATE.fullmatch(text)
+def readings(text: str, near: int | None = None) -> dict[str, datetime]:
+    """The date that the text gives in each order that fits it. A year of two digits is the one nearest to `near`."""
+    clock = _CLOCK.search(text)
+    fields = _fields(text[: clock.start()] if clock else text)
     found = {}
-    for order, (year, month, day) in ORDERS.items():
+    for order, (year, month, day) in ORDERS.items() if len(fields) == 3 else ():
         with suppress(ValueError):
-            if match and len(match[year + 1]) == 4:
-                clock = [int(part or 0) for part in match.groups()[3:]]
-                date = datetime(int(match[year + 1]), _month(match[month + 1]), int(match[day + 1]))
-                found[order] = date.replace(hour=clock[0], minute=clock[1], second=clock[2])
+            number = int(fields[year])
+            if near and len(fields[year]) == 2 and (order != "ymd" or fields[month].isdigit()):
+                number = near + (number - near + 50) % 100 - 50
+            elif len(fields[year]) != 4:
+                continue
+            found[order] = datetime(number, _month(fields[month]), int(fields[day]), *_time_of_day(clock))
     return found
+
+
+def _fields(text: str) -> list[str]:
+    """The three parts of a date. A month with no day starts on its first."""
+    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
+        return list(compact.groups())
+    if week := re.fullmatch(r"(\d{4})-?W(\d\d)", text):
+        with suppress(ValueError):
+            return datetime.fromisocalendar(int(week[1]), int(week[2]), 1).date().isoformat().split("-")
+    text = _WEEKDAY.sub("", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    fields: list[str] = re.findall(r"\d{1,4}(?!\d)|[^\W\d]+|[^-/., ]", text.translate(_DASHES))
+    if len(fields) == 2 and [len(field) == 4 and field.isdigit() for field in fields].count(True) == 1:
+        return [*sorted(fields, key=lambda field: not (len(field) == 4 and field.isdigit())), "1"]
+    return fields
+
+
+def _time_of_day(clock: re.Match[str] | None) -> tuple[int, int, int]:
+    if clock is None:
+        return 0, 0, 0
+    hour, half = int(clock[1]), (clock[4] or "").lower()
+    return hour % 12 + 12 * (half == "p") if half else hour, int(clock[2]), int(clock[3] or 0)
 
 
 def _month(text: str) -> int:
@@ -73,17 +100,25 @@ def _month(text: str) -> int:
     return named[0] if named else int(text)
 
 
-def read_dates(grid: Grid, rows: Sequence[int], column: int, order: str | None) -> list[datetime]:
+def read_dates(grid: Grid, rows: Sequence[int], column: int, order: str | None, near: int) -> list[datetime]:
     """A column of dates, in the one order of day and month that fits them all."""
-    cells = [readings(grid.rows[row][column]) for row in rows]
+    texts = [grid.rows[row][column] for row in rows]
+    known = {text: readings(text, near) for text in set(texts)}
     orders = [order] if order else list(ORDERS)
-    for row, cell in zip(rows, cells, strict=True):
-        orders = [fitting for fitting in orders if fitting in cell]
+    for row, text in zip(rows, texts, strict=True):
+        if len(known[text]) == 1 and not re.fullmatch(r"\d\d?\W+\d\d?\W.*", text):
+            continue  # 2020-03-14 and 14 March 2020 say nothing of the others
+        orders = [fitting for fitting in orders if fitting in known[text]]
         if not orders:
-            message = f"`{grid.rows[row][column]}` is not a date" + " in the form of the others" * bool(cell)
+            form = f" in the order `{order}`" if order else " in the form of the others"
+            message = f"`{text}` is not a date{form * bool(known[text])}" if text else "this row has no date"
             raise error("E303", message, grid.place(row, column), "a date is best written as 2020-03-14")
-    for row, cell in zip(rows, cells, strict=True):
-        if len({cell[fitting] for fitting in orders}) > 1:
-            message = f"`{grid.rows[row][column]}` could be day first or month first"
-            raise error("E303", message, grid.place(row, column), 'add `dates="dmy"` or `dates="mdy"`')
-    return [cell[orders[0]] for cell in cells]
+    dates = []
+    for row, text in zip(rows, texts, strict=True):
+        fitting = {each: date for each, date in known[text].items() if each in orders} or known[text]
+        if len(set(fitting.values())) > 1:
+            message = f"`{text}` could be " + " or ".join(dict.fromkeys(str(d.date()) for d in fitting.values()))
+            hint = "give the order of day, month and year: add " + " or ".join(f'`dates="{each}"`' for each in fitting)
+            raise error("E303", message, grid.place(row, column), hint)
+        dates.append(next(iter(fitting.values())))
+    return dates

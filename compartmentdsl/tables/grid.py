@@ -1,42 +1,18 @@
-"""A text file as a rectangle of cells, with its separator and its title, blank and comment rows detected."""
+"""A data file as a rectangle of cells, without its title, notes and empty rows and columns."""
 
 from __future__ import annotations
 
-import csv
-import re
-import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
 
 from ..diagnostics import Source, Span, error, listing, suggest
-
-_SEPARATORS = ("\t", ";", ",", "|")
-_SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t]+)')
-_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,\s']*([eE][-+]?\d+)?")
-_SAMPLE_ROWS = 200
-
-
-def tidy(text: str) -> str:
-    """A label or a heading in the form in which it is compared."""
-    return text.strip() if text.isascii() else unicodedata.normalize("NFKC", text).strip()
-
-
-def looks_numeric(cell: str) -> bool:
-    return _NUMERIC.fullmatch(cell) is not None
-
-
-class Matcher:
-    """Finds a name among known ones: exactly, or else in any letter case where that is unambiguous."""
-
-    def __init__(self, known: Sequence[str]) -> None:
-        self._exact = {tidy(name): position for position, name in enumerate(known)}
-        uses = Counter(name.casefold() for name in self._exact)
-        self._folded = {name.casefold(): at for name, at in self._exact.items() if uses[name.casefold()] == 1}
-
-    def find(self, name: str) -> int | None:
-        name = tidy(name)
-        return self._exact[name] if name in self._exact else self._folded.get(name.casefold())
+from ..files import decoded, read_bytes
+from .names import Matcher, tidy
+from .spellings import is_number, is_value
+from .text import NOTE, SAMPLE_ROWS, Row, Wanted, is_footnote, read_rows, usual_width
+from .workbook import read_sheet
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,90 +42,136 @@ class Grid:
             hints = "; ".join(filter(None, [known, help, suggest(name, header)]))
             raise error("E302", f"`{self.source.name}` has no column `{name}`", span, hints)
         if [tidy(cell) for cell in header].count(tidy(header[found])) > 1:
-            raise error("E302", f"`{self.source.name}` has two columns named `{name}`", self.place(0, found))
+            message = f"`{self.source.name}` has two columns named `{name}`"
+            raise error("E302", message, self.place(0, found), "give them different headings")
         return found
 
+    def values_column(self, name: str | None, taken: Sequence[int], span: Span) -> int:
+        """The column with this heading, or else the only one that has a heading and is not taken."""
+        if name is not None:
+            return self.column(name, span)
+        others = [at for at, heading in enumerate(self.rows[0]) if heading and at not in taken]
+        if len(others) != 1:
+            hint = f"name it with `value=`; the columns are {listing(filter(None, self.rows[0]), 12)}"
+            raise error("E302", "it is not clear which column holds the values", span, hint)
+        return others[0]
 
-def read_grid(source: Source, span: Span | None) -> Grid:
-    lines = ["" if line.lstrip().startswith("#") else line for line in source.text.split("\n")]
-    if re.fullmatch(r"sep=.", lines[0]):  # Excel's way to state the separator
-        separator, lines[0] = lines[0][-1], ""
+    def without_first_column(self) -> Grid:
+        return Grid(self.source, self.separator, [row[1:] for row in self.rows], self.lines)
+
+
+def read_grid(path: Path, span: Span, wanted: Wanted, sheet: str | None = None) -> Grid:
+    content = read_bytes(path, span)
+    if content.startswith(b"PK\3\4"):
+        separator, (source, rows) = "", read_sheet(path, content, sheet, span)
+    elif sheet is not None:
+        raise error("E302", f"`{path}` is not a workbook, so it has no sheets", span, "leave `sheet=` out")
     else:
-        separator = _separator([line for line in lines if line.strip()][:_SAMPLE_ROWS])
-    try:
-        numbered = [(line, row) for line, row in _split(lines, separator) if any(row)]
-    except csv.Error as fault:
-        raise error("E305", f"`{source.name}` is not a table: {fault}", span) from None
-    numbered = numbered[_title_rows([row for _, row in numbered[:_SAMPLE_ROWS]]) :]
-    if not numbered:
-        raise error("E305", f"`{source.name}` is empty", span)
-    grid = Grid(source, separator, [row for _, row in numbered], [line for line, _ in numbered])
+        source = decoded(path, content, span)
+        separator, rows = read_rows(source, wanted)
+    rows = _table(rows, wanted)
+    if not rows:
+        raise error("E305", f"`{source.name}` is empty", span, "it has only blank rows and `#` comments")
+    grid = Grid(source, separator, [row.cells for row in rows], [row.line for row in rows])
+    if len(rows) > 1 and {len(row.cells) for row in rows[1:]} == {len(rows[0].cells) + 1}:
+        _add_corner(grid, rows, wanted)
     _square_off(grid)
     return grid
 
 
-def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
-    if not separator:
-        return [(number, [line.strip().strip('"')]) for number, line in enumerate(lines, 1)]
-    if separator == " ":
-        return [(n, [a or b for a, b in _SPACED_CELL.findall(line.strip())]) for n, line in enumerate(lines, 1)]
-    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    rows, line = [], 1
-    for row in reader:
-        rows.append((line, [cell.strip() for cell in row]))
-        line = reader.line_num + 1
-    return rows
+def _table(rows: list[Row], wanted: Wanted) -> list[Row]:
+    """The header, if there is one, and the rows of data."""
+    # A comment that went through a spreadsheet comes back in quotes.
+    rows = [row for row in rows if not (len(row.filled) == 1 and row.cells[0].startswith("# "))]
+    body = [row for row in rows if not row.is_remark]
+    header = _named_header(rows[:SAMPLE_ROWS], wanted)
+    if header:
+        body = [header, *(row for row in body if row.line > header.line)]
+    else:
+        body = body[_title_rows(body[:SAMPLE_ROWS]) :]
+    return body[: _end_of_data(body)]
 
 
-def _separator(lines: list[str]) -> str:
-    """The first separator that cuts the rows evenly, or else most of them; "" for a single column."""
-    widths = {}
-    for separator in (*_SEPARATORS, " "):
-        try:
-            widths[separator] = [len(row) for _, row in _split(lines, separator)]
-        except csv.Error:
-            continue
-    for separator, counts in widths.items():
-        # The first row is let off: it may be a title, or R's header, which has no cell above the row names.
-        if len(set(counts[1:] or counts)) == 1 and counts[-1] > 1 and (counts[0] > 1 or _all_numbers(lines, separator)):
-            return separator
-    for separator, counts in widths.items():
-        if sum(count > 1 for count in counts) * 2 >= len(counts) > 0 and counts[-1] > 1 < sum(c > 1 for c in counts):
-            return separator
-    return ""
+def _end_of_data(rows: list[Row]) -> int:
+    """Notes begin with a word such as `Source:`, or after a gap: a long label may look like a sentence."""
+    end = start = len(rows)
+    while start > 2 and is_footnote(rows[start - 1]):
+        start -= 1
+        gap, usual = rows[start].line - rows[start - 1].line, rows[start - 1].line - rows[start - 2].line
+        if gap > usual or NOTE.match(rows[start].filled[0]):
+            end = start
+    return end
 
 
-def _all_numbers(lines: list[str], separator: str) -> bool:
-    return all(looks_numeric(row[-1]) for _, row in _split(lines[1:], separator))
+def _named_header(rows: list[Row], wanted: Wanted) -> Row | None:
+    """The row that has the headings, or the labels, which the model names. NumPy writes it as a comment."""
+    labels = wanted.labels or ()
+    matcher, tells = Matcher(labels), len(labels) > 1 and not any(map(is_value, labels))
+
+    def merit(row: Row) -> tuple[int, bool, bool]:
+        found = wanted.headings_in(row)
+        if tells and len(row.filled) - len(labels) in (0, 1):
+            found += len(labels) * (len(set(map(matcher.find, row.filled)) - {None}) == len(labels))
+        return found, not row.is_remark, len(row.filled) > 1
+
+    body = [row for row in rows if not row.is_remark]
+    candidates = list(body)
+    if body and any(map(is_number, body[0].cells)):
+        above = rows[: rows.index(body[0])][-1:]
+        candidates += [row for row in above if len(row.cells) == len(body[0].cells)]
+    best = max(candidates, key=merit, default=None)
+    if best is None or not merit(best)[0]:
+        return None
+    # Where a heading may or may not be there, a row of data that happens to have the word must not pass for it.
+    below_data = any(row.line < best.line and sum(map(is_number, row.cells)) * 2 >= len(best.filled) for row in body)
+    is_sure = wanted.labels is None and merit(best)[0] == len(wanted.headings)
+    return best if is_sure or not below_data else None
 
 
-def _title_rows(rows: list[list[str]]) -> int:
-    """How many rows of a title stand above a table of several columns: each has one cell of text."""
-    for count, row in enumerate(rows):
-        filled = [cell for cell in row if cell]
-        if len(filled) > 1:
+def _title_rows(rows: list[Row]) -> int:
+    """How many rows stand above a table whose header is not known by name."""
+    if all(len(row.filled) == 1 for row in rows):  # one column: all the text above it but its heading
+        first = next((at for at, row in enumerate(rows) if is_value(row.filled[0])), 0)
+        return max(first - 1, 0)
+    width = usual_width(rows)
+    for count, (row, following) in enumerate(pairwise(rows)):
+        heads_a_vector = not row.cells[0] and row.cells[-1] and len(row.cells) == len(following.cells)
+        is_lone = len(row.filled) == 1 and not heads_a_vector
+        stands_apart = following.line > row.line + 1 and not width - 1 <= len(row.cells) <= width
+        if is_value(row.filled[0]) or not (is_lone or stands_apart or is_footnote(row)):
             return count
-        if looks_numeric(filled[0]) or (not row[0] and len(row) == 2):
-            break
-    return 0
+    return len(rows) - 1
+
+
+def _add_corner(grid: Grid, rows: list[Row], wanted: Wanted) -> None:
+    """R writes no heading above its row names. A header may also be short by mistake, which would shift each column."""
+    header, body = rows[0], rows[1:]
+    if not any(row.cells[-1] for row in body):
+        return
+    numbered = all(row.cells[0].isdigit() for row in body)
+    is_cut = grid.separator == "," and all(row.cells[-1].isdigit() and is_number(row.cells[-2]) for row in body)
+    if wanted.labels is not None and not wanted.headings_in(header):  # a matrix, whose shape shows any shift
+        is_corner = True
+    elif numbered:
+        is_corner = not is_cut or body[0].opens_quoted
+    else:
+        is_corner = wanted.headings_in(header) < len(wanted.headings) and (not is_cut or body[0].opens_quoted)
+    if not is_corner:
+        hint = "give each column a heading" + "; a number with a comma in it needs quotes" * is_cut
+        raise error("E305", "this row has one more cell than the header", grid.place(1, len(header.cells)), hint)
+    header.cells.insert(0, "")
 
 
 def _square_off(grid: Grid) -> None:
-    """Give R's header its empty corner, refuse ragged rows, and drop empty columns."""
-    rows = grid.rows
-    if len(rows) > 1 and all(len(row) == len(rows[0]) + 1 for row in rows[1:]) and any(row[-1] for row in rows[1:]):
-        if grid.separator == "," and all(row[-1].isdigit() and looks_numeric(row[-2]) for row in rows[1:]):
-            hint = "if its numbers have commas in them, quote them or use decimal points; or give each column a heading"
-            raise error("E305", "this row has one more cell than the header", grid.place(1, len(rows[0])), hint)
-        rows[0].insert(0, "")
-    width = len(rows[0])
+    """Refuse ragged rows, and drop empty columns."""
+    rows, width, is_spaced = grid.rows, len(grid.rows[0]), grid.separator.startswith(" ")
     for number, row in enumerate(rows):
         if len(row) != width:
-            if any(row[width:]):
+            if any(row[width:]) or is_spaced:  # between spaces, nothing shows which cell is left out
+                hint = "a cell that holds the separator needs quotes" if row[width:] else "write NA for a missing value"
                 message = f"this row has {len(row)} cells, and the first has {width}"
-                raise error("E305", message, grid.place(number, width), "a cell that holds the separator needs quotes")
+                raise error("E305", message, grid.place(number, min(width, len(row) - 1)), hint)
             row[:] = row[:width] + [""] * (width - len(row))
-    for column in reversed(range(width)):
-        if not any(row[column] for row in rows):
-            for row in rows:
-                del row[column]
+    kept = [column for column in range(width) if any(row[column] for row in rows)]
+    if len(kept) < width:
+        rows[:] = [[row[column] for column in kept] for row in rows]

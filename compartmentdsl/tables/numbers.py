@@ -3,59 +3,63 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..diagnostics import error
 from .grid import Grid
+from .spellings import MARKS, Stored, is_missing, is_number, reading
 
-MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", ".", "..", "-", "–", "—"})
-
-
-def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{thousands} '’\u00a0\u202f\u2009]\d{{3}})+)"
-    return re.compile(rf"[-+−]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+−]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[-+.0-9eE]*")
 
 
-_READINGS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_PLAIN = {
-    ".": str.maketrans("−", "-", ", '’\u00a0\u202f\u2009"),
-    ",": str.maketrans("−,", "-.", ". '’\u00a0\u202f\u2009"),
-}
-
-
-def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _READINGS.values())
-
-
-def read_numbers(grid: Grid, rows: range, columns: Sequence[int], decimal: str | None) -> NDArray[np.float64]:
+def read_numbers(grid: Grid, rows: Sequence[int], columns: Sequence[int], decimal: str | None) -> NDArray[np.float64]:
     """These cells as a matrix, with NaN where a value is missing."""
     cells = [grid.rows[row][column] for row in rows for column in columns]
     mark = decimal or _decimal_mark(grid, cells)
+    if mark == "." and _PLAIN.fullmatch("".join(cells)):  # the usual file, many times faster
+        with suppress(ValueError):
+            values = np.array(list(map(float, cells)))
+            if np.isfinite(values).all():
+                return values.reshape(len(rows), len(columns))
     values = np.full(len(cells), np.nan)
     for at, cell in enumerate(cells):
-        if cell.casefold() in MISSING:
+        if is_missing(cell):
             continue
-        readings = {float(cell.translate(_PLAIN[m])) for m in mark or ".," if _READINGS[m].fullmatch(cell)}
+        readings = {number for each in mark or MARKS if (number := reading(cell, each)) is not None}
         if len(readings) != 1 or not abs(value := min(readings)) < np.inf:
             place = grid.place(rows[at // len(columns)], columns[at % len(columns)])
             if len(readings) > 1:
                 message = f"`{cell}` could be {min(readings):g} or {max(readings):g}"
                 raise error("E303", message, place, 'give the decimal mark: add `decimal="."` or `decimal=","`')
-            hint = f"the decimal mark of this table is `{mark}`" if is_number(cell) and not readings else None
+            hint = "write a number, or leave the cell empty"
+            if is_number(cell):
+                hint = "it is too large" if readings else f"the decimal mark of this table is `{mark}`"
             raise error("E303", f"`{cell}` is not a number", place, hint)
         values[at] = value
     return values.reshape(len(rows), len(columns))
 
 
 def _decimal_mark(grid: Grid, cells: list[str]) -> str | None:
-    """The mark that some cell proves; a point where no comma gives cause for doubt; or else None."""
+    """The mark that some cell proves; a point where nothing gives cause for doubt; or else None."""
+    if proved := _proved(cells):
+        return proved
+    has_commas = any("," in cell for cell in cells)
+    if not has_commas and (grid.separator == "," or not any("." in cell for cell in cells)):
+        return "."
+    elsewhere = _proved(cell for row in grid.rows[1:] for cell in row)
+    if has_commas or grid.separator == ";":
+        return elsewhere
+    return None if elsewhere == "," else "."
+
+
+def _proved(cells: Iterable[str]) -> str | None:
     for cell in cells:
-        if "." in cell or "," in cell:
-            fits = [mark for mark, pattern in _READINGS.items() if pattern.fullmatch(cell)]
+        if ("." in cell or "," in cell) and not isinstance(cell, Stored):
+            fits = [mark for mark in MARKS if reading(cell, mark) is not None]
             if len(fits) == 1:
                 return fits[0]
-    doubtful = grid.separator == ";" or any("," in cell for cell in cells)
-    return None if doubtful else "."
+    return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,10 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from ..diagnostics import Span, error
-from .arrays import Classes, Floats, locate
-from .dates import Calendar, read_dates
-from .grid import Grid, Matcher
-from .numbers import is_number, read_numbers
+from .arrays import Classes, Floats, first_repeat
+from .dates import Calendar, read_dates, readings
+from .grid import Grid
+from .names import Matcher, folded
+from .numbers import read_numbers
+from .spellings import is_number, is_value
+from .table import classes_in
+from .wide import are_counts
+
+TIME_HEADINGS = ("t", "time", "date")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +48,15 @@ class TimeSeries:
         grid, rows = self.grid, range(1, len(self.grid.rows))
         keys = [grid.column(axis.name, self.span) for axis in axes[:-1]]
         shape = [len(axis.labels) for axis in axes]
-        positions = [self._classes(axis, key) for axis, key in zip(axes, keys, strict=False)]
+        positions = [classes_in(grid, key, axis) for axis, key in zip(axes, keys, strict=False)]
         flat = np.ravel_multi_index((*positions, np.searchsorted(self.knots, self._times)), shape)
-        for again in np.setdiff1d(np.arange(len(flat)), np.unique(flat, return_index=True)[1])[:1]:
+        if repeat := first_repeat(flat):
+            message = f"this time is repeated: it is also on line {grid.lines[repeat[1] + 1]}"
             hint = "a series has one row for each time, or a column of labels named like a dimension"
-            raise error("E304", "this time is repeated", grid.place(again + 1, self._time_column), hint)
+            raise error("E304", message, grid.place(repeat[0] + 1, self._time_column), hint)
+        value = grid.values_column(self.options.get("value"), [*keys, self._time_column], self.span)
         array = np.full(shape, np.nan)
-        array.flat[flat] = read_numbers(grid, rows, [self._value_column(keys)], self.options.get("decimal"))[:, 0]
+        array.flat[flat] = read_numbers(grid, rows, [value], self.options.get("decimal"))[:, 0]
         for where in np.ndindex(*shape[:-1]):
             row, known = array[where], ~np.isnan(array[where])
             if self.missing is not None:
@@ -61,41 +70,52 @@ class TimeSeries:
                 row[:] = np.interp(self.knots, self.knots[known], row[known])
         return array
 
-    def _classes(self, axis: Classes, column: int) -> np.ndarray:
-        return locate([row[column] for row in self.grid.rows[1:]], axis, lambda at: self.grid.place(at + 1, column))
-
     @cached_property
     def _time_column(self) -> int:
+        grid, header = self.grid, self.grid.rows[0]
+        if len(grid.rows) < 2:
+            raise error("E305", f"`{grid.source.name}` needs a row of headings, and rows of values", self.span)
         if "time" in self.options:
-            return self.grid.column(self.options["time"], self.span)
-        header = self.grid.rows[0]
-        if len(self.grid.rows) < 2 or all(map(is_number, header)):
-            raise error("E305", f"`{self.grid.source.name}` needs a row of headings, and rows of values", self.span)
-        named = [at for name in ("t", "time", "date") if (at := Matcher(header).find(name)) is not None]
-        return named[0] if named else next(at for at, heading in enumerate(header) if heading)
-
-    def _value_column(self, keys: Sequence[int]) -> int:
-        if "value" in self.options:
-            return self.grid.column(self.options["value"], self.span)
-        others = [
-            at for at, heading in enumerate(self.grid.rows[0]) if heading and at not in (*keys, self._time_column)
-        ]
-        if len(others) != 1:
-            raise error("E302", "it is not clear which column holds the values", self.span, "name it with `value=`")
-        return others[0]
+            return grid.column(self.options["time"], self.span)
+        if is_number(header[0]) or readings(header[0], 2000):
+            raise error("E305", "a series needs a row of headings", grid.place(0, 0), "add one, such as `t,value`")
+        # `T` is more often a temperature than a time, so letter case counts for it.
+        matcher, value = Matcher(header), Matcher(header).find(self.options.get("value", "\0"))
+        named = [header.index("t") if "t" in header else None, *map(matcher.find, TIME_HEADINGS[1:])]
+        if found := [at for at in named if at not in (None, value)]:
+            return found[0] or 0
+        numbers_rows = not header[0] and len(header) > 2 and are_counts([row[0] for row in grid.rows[1:]])
+        if value == int(numbers_rows):
+            raise error("E302", "it is not clear which column holds the times", self.span, "name it with `time=`")
+        return int(numbers_rows)
 
     @cached_property
     def _times(self) -> Floats:
         grid, column, rows = self.grid, self._time_column, range(1, len(self.grid.rows))
-        if not rows:
-            raise error("E305", f"`{grid.source.name}` has no rows of values", self.span)
-        if is_number(grid.rows[1][column]):
+        cells = [grid.rows[row][column] for row in rows]
+        if is_value(cells[0]) and not all(re.fullmatch(r"(19|20)\d{6}", cell) and readings(cell) for cell in cells):
             times = read_numbers(grid, rows, [column], self.options.get("decimal"))[:, 0]
             for row in np.flatnonzero(np.isnan(times))[:1]:
-                raise error("E303", "this row has no time", grid.place(row + 1, column))
+                raise error(
+                    "E303", "this row has no time", grid.place(row + 1, column), "fill it in, or remove the row"
+                )
+            self._refuse_dates_as_numbers(times)
             return times
-        dates = read_dates(grid, rows, column, self.options.get("dates"))
+        near = self.calendar.origin.year if self.calendar else 2000
+        dates = read_dates(grid, rows, column, self.options.get("dates"), near)
         if self.calendar is None:
             hint = f'say when t = 0 is: `time continuous in days since "{min(dates).date()}"`'
             raise error("E213", f"`{grid.source.name}` has dates, but the model has no calendar", self.span, hint)
-        return np.array([self.calendar.time(date) for date in dates])
+        try:
+            return np.array([self.calendar.time(date) for date in dates])
+        except (ValueError, OverflowError):
+            raise error("E303", f"`{grid.source.name}` has a date at the edge of the calendar", self.span) from None
+
+    def _refuse_dates_as_numbers(self, times: Floats) -> None:
+        """The year 2020, or a spreadsheet's day 43904, would be taken for so long after the model's start."""
+        heading = folded(self.grid.rows[0][self._time_column])
+        ranges = {"date": [(1500, 2200), (20_000, 70_000)], "year": [(1500, 2200)]}.get(heading, [])
+        if self.calendar and any(low < times.min() and times.max() < high for low, high in ranges):
+            message = f"`{self.grid.rows[1][self._time_column]}` could be a date, or the time since the model's start"
+            hint = "write dates as 2020-03-14, or head a column of times with `t`"
+            raise error("E303", message, self.grid.place(1, self._time_column), hint)

@@ -1,0 +1,158 @@
+"""Long tables and `labels`, as people save them."""
+
+import unicodedata
+
+import pytest
+from support import refused, warned
+
+CLEAN = "city,people\nLe Mans,750.25\nOrléans,1234.5\n"
+SAVED = {
+    "clean": CLEAN,
+    **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac-roman")},
+    "dos code page": CLEAN.encode("cp850"),
+    "decoded wrongly once": CLEAN.encode().decode("cp1252"),
+    "decomposed accents": unicodedata.normalize("NFD", CLEAN),
+    **{f"line ends {end!r}": CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n")},
+    "no last line end": CLEAN.rstrip(),
+    "upper case": CLEAN.upper(),
+    "no-break space": CLEAN.replace(" ", "\u00a0"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "padded with tabs": CLEAN.replace(",", ",\t"),
+    "semicolons": CLEAN.replace(",", ";").replace(".", ","),
+    "stated separator": "sep=;\n" + CLEAN.replace(",", ";"),
+    "thousands": 'city,people\nLe Mans,750.25\nOrléans,"1,234.5"\n',
+    "thousands by point": "city;people\nLe Mans;750,25\nOrléans;1.234,5\n",
+    "thousands by space": "city;people\nLe Mans;750,25\nOrléans;1\u202f234,5\n",
+    "thousands by apostrophe": "city;people\nLe Mans;750.25\nOrléans;1'234.5\n",
+    "quoted decimal commas": 'city,people\nLe Mans,"750,25"\nOrléans,"1234,5"\n',
+    "quotes and spaces": ' "city" , "people" \n "Le Mans" , " 750.25 " \n Orléans ,1.2345E+03\n',
+    "spaces": 'city people\n"Le Mans" 750.25\nOrléans   1234.5  \n',
+    "aligned": "city      people\nLe Mans   750.25\nOrléans   1234.5\n",
+    "markdown": "| city | people |\n|---|---|\n| Le Mans | 750.25 |\n| Orléans | 1234.5 |\n",
+    "empty rows and columns": ",,,\n,city,,people,\n,,,\n,Le Mans,,750.25,\n,Orléans,,1234.5,\n,,,\n",
+    "trailing separators": "city,people\nLe Mans,750.25,\nOrléans,1234.5,\n",
+    "comments": '# made up, "all\ncity,people\nLe Mans,750.25\n# Nice,3\n"# a, b",\nOrléans,1234.5\n',
+    "titles": "people\nCensus, 2020, final\nUnit:,persons\n\n" + CLEAN,
+    "footnotes": CLEAN + "\nAll figures are rounded to the nearest quarter\nSource: the census, 2020\n",
+    "header as a comment": "# " + CLEAN,
+    "numbered rows": "#,city,people\n1,Le Mans,750.25\n2,Orléans,1234.5\n",
+    "write.csv": '"","city","people"\n"1","Le Mans",750.25\n"2","Orléans",1234.5\n',
+    "write.table": '"city" "people"\n"1" "Le Mans" 750.25\n"2" "Orléans" 1234.5\n',
+    "row names": '"","people"\n"Le Mans",750.25\n"Orléans",1234.5\n',
+    "row names with no corner": "people\nLe Mans\t750.25\nOrléans\t1234.5\n",
+    "a note of two lines": 'city,note,people\nLe Mans,"a\n# b; ""c""",750.25\nOrléans,,1234.5\n',
+    "a stray quote": 'city,people,note\nLe Mans,750.25,"about\nOrléans,1234.5,\n',
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_every_form_reads_alike(read, form):
+    assert read(SAVED[form], "city", 'value="people"') == [1234.5, 750.25]
+
+
+@pytest.mark.parametrize("form", [f for f in SAVED if f not in ("titles", "a note of two lines", "a stray quote")])
+def test_the_only_column_of_values_needs_no_name(read, form):
+    assert read(SAVED[form], "city") == [1234.5, 750.25]
+
+
+def test_labels_in_another_code_page_are_matched(read):
+    content = "city;n\nКиїв;1\nЛьвів;2\n".encode("cp1251")
+    assert read(content, "city", city="[Львів, Київ]") == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("content", "labels"),
+    [
+        ("city\nLe Mans\nNew York\n", ["Le Mans", "New York"]),
+        ("Cities of the study\n\ncity\nParis, Texas\nRome, Ohio\n", ["Paris, Texas", "Rome, Ohio"]),
+        ('"city"\n"1" "Le Mans"\n"2" "Nice"\n', ["Le Mans", "Nice"]),
+        ('city,n\n01000,1\n="02000",2\n01000,3\n', ["01000", "02000"]),
+        ("n,city\n1,NA\n2,None\n", ["NA", "None"]),
+        (",a,b\na,1,2\nb,3,4\n", ["a", "b"]),
+        ("city\nAA\nAa\naa\n", ["AA", "Aa", "aa"]),
+        ("city,n\nNice,1\nThe Isle of Man and Skye,\n", ["Nice", "The Isle of Man and Skye"]),
+    ],
+)
+def test_labels_are_text_in_the_order_of_the_file(with_file, content, labels):
+    model = with_file(content, 'dim city = labels("f")\ncompartment N[city]')
+    assert model.state_names == [f"N[{label}]" for label in labels]
+
+
+@pytest.mark.parametrize(("last", "word"), [("Total", "twice"), ("LYON", "two classes")])
+def test_doubtful_labels_draw_a_warning(with_file, last, word):
+    with warned("W301", word, line=4):
+        with_file(f"city,n\nLyon,1\nNice,2\n{last},3\n", 'dim city = labels("f")\ncompartment N[city]')
+
+
+def test_keys_follow_the_order_of_the_dimensions(read):
+    content = "to,from,n\nyoung,old,2\nmid,young,3\n"
+    assert read(content, "age, age", 'keys=["from", "to"], missing=0') == [[0, 3, 0], [0, 0, 0], [2, 0, 0]]
+
+
+def test_columns_named_like_the_dimensions_are_the_keys(read):
+    assert read("City,n,Age\nLe Mans,5,mid\n", "age, city", "missing=-1") == [[-1, -1], [-1, 5], [-1, -1]]
+
+
+@pytest.mark.parametrize("cell", ["", "NA", "N/A", "#N/A", "NaN", "null", "-", "..", ":"])
+def test_a_missing_value_is_never_a_silent_zero(read, cell):
+    content = f"n,city\n{cell},Orléans\n2,Le Mans\n"
+    assert read(content, "city", "missing=7") == [7, 2]
+    with refused("E304", "Orléans", "missing="):
+        read(content, "city")
+
+
+@pytest.mark.parametrize(
+    ("cells", "arguments", "values"),
+    [
+        (["1,234", "2"], 'decimal=","', [1.234, 2]),
+        (["1,234", "2"], 'decimal="."', [1234, 2]),
+        (["1,234", "0,500"], "", [1.234, 0.5]),
+        (["1,234", "1,000,000"], "", [1234, 1e6]),
+        (["1.234", "2.5"], "", [1.234, 2.5]),
+        (["1.234", "2,5"], "", [1234, 2.5]),
+        (["12,34,567", "−.5"], "", [1234567, -0.5]),
+        (["5%", "12,5 %"], "", [0.05, 0.125]),
+    ],
+)
+def test_the_decimal_mark_comes_from_the_evidence(read, cells, arguments, values):
+    assert read("city;n\nOrléans;{}\nLe Mans;{}\n".format(*cells), "city", arguments) == values
+
+
+def test_other_columns_are_evidence_too(read):
+    assert read("city;n;share\nOrléans;1.234;0,5\nLe Mans;2;0,5\n", "city", 'value="n"') == [1234, 2]
+
+
+@pytest.mark.parametrize(
+    ("content", "code", "word", "line"),
+    [
+        ('city,n\nOrléans,"1,234"\nLe Mans,2', "E303", "decimal=", 2),
+        ("city;n\nOrléans;1.234\nLe Mans;2", "E303", "decimal=", 2),
+        ("city\tn\tm\nOrléans\t1.234\t0,5\nLe Mans\t2\t1", "E303", "decimal=", 2),
+        ("city;n\nOrléans;1.5\nLe Mans;2,5", "E303", "decimal mark", 3),
+        ("city,n\nOrléans,1\nLe Mans,<5", "E303", "<5", 3),
+        ("city,n\nOrléans,1\nLe Mans,1e999", "E303", "too large", 3),
+        ("n,city\n1,Orléans\n#DIV/0!,Le Mans", "E303", "#DIV/0!", 3),
+        ("city,n\nOrléans,1\nLe Man,2", "E304", "did you mean `Le Mans`", 3),
+        ("city,n\nOrléans,1\n,2", "E304", "missing", 3),
+        ("city,n\nOrléans,1\nLe Mans,2\nORLÉANS,3", "E304", "line 2", 4),
+        ("city,n\nOrléans,1234,5\nLe Mans,2,25", "E305", "quotes", 2),
+        ("city,n\nOrléans,1234,5\nLe Mans,2", "E305", "3 cells", 2),
+        ("city\tn\nOrléans\t1\t7\nLe Mans\t2\t8", "E305", "heading", 2),
+        ('city n m\nOrléans 1 2\n"Le Mans" 2', "E305", "NA", 3),
+        ("city,n,n\nOrléans,1,2\nLe Mans,2,3", "E302", "two columns", 1),
+        ("town,n\nOrléans,1\nLe Mans,2", "E302", "keys=", 3),
+        ("city,m\nOrléans,1\nLe Mans,2", "E302", "no column `n`", 3),
+        ("city,n\n", "E305", "0 rows", 3),
+        ("\n# nothing\n", "E305", "empty", 3),
+        (b"\xd0\xcf\x11\xe0\0\1\2\3\4\5", "E301", "not a text file", 3),
+    ],
+)
+def test_what_is_unclear_or_wrong_is_refused(read, content, code, word, line):
+    with refused(code, word, line=line):
+        read(content, "city", 'value="n", missing=0')
+
+
+def test_a_misspelt_file_is_suggested(with_file, tmp_path):
+    (tmp_path / "census.csv").write_text("1")
+    with refused("E301", "did you mean `census.csv`", line=1):
+        with_file("", 'param x = read("cencus.csv")\ncompartment N')
