@@ -71,6 +71,7 @@ ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "hold": lambda x: x,
     # A state at an earlier time. Only a run has a past, so here the present stands in for it.
     "past": lambda state, time: state + np.zeros_like(time),
+    "delay": lambda state, lag: state + np.zeros_like(lag),
     # A product that is zero whenever one operand is, even if the other is not finite.
     "scale": lambda a, b: np.where((a == 0) | (b == 0), 0.0, np.multiply(a, b)),
 }

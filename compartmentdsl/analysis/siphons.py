@@ -1,0 +1,121 @@
+"""Closed sets of compartments (siphons, in a Petri net): once empty, they stay empty."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterable, Set
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from ..system.description import Flow
+from ..system.expressions import Expr
+from .vanishing import Vanishing
+
+Names = frozenset[str]
+
+_MOST_OPTIONS = 50
+
+
+class Inflow(NamedTuple):
+    """A flow as the search sees it."""
+
+    flow: Flow
+    sources: Names
+    targets: Names
+    flux: Expr
+
+
+def inflow(flow: Flow, flux: Expr) -> Inflow:
+    sources, targets = (frozenset(end.ref.name for end in ends) for ends in flow.net)
+    return Inflow(flow, sources, targets, flux)
+
+
+class Siphons:
+    """`imported` holds the compartments that are fed by flows which have been set aside."""
+
+    def __init__(
+        self, compartments: Iterable[str], flows: Iterable[Inflow], imported: Names, vanishes: Vanishing
+    ) -> None:
+        self._imported = imported
+        self._vanishes, self._flows = vanishes, [flow for flow in flows if flow.targets]
+        self.graph: Any = nx.MultiDiGraph()
+        self.graph.add_nodes_from(compartments, inflows=())
+        for flow in self._flows:
+            self.graph.add_edges_from((source, target) for source in flow.sources for target in flow.targets)
+            for target in flow.targets:
+                self.graph.nodes[target]["inflows"] += (flow,)
+        self._all = frozenset(self.graph)
+        self._options: dict[Inflow, list[Names]] = {}
+
+    def _leak(self, name: str, empty: Set[str]) -> Inflow | None:
+        """A flow that fills this compartment although all these are empty."""
+        inflows = self.graph.nodes[name]["inflows"]
+        return next((f for f in inflows if f.sources.isdisjoint(empty) and not self._vanishes(f.flux, empty)), None)
+
+    def largest(self, within: Names) -> Names:
+        while filled := {name for name in within if self._leak(name, within)}:
+            within -= filled
+        return within
+
+    def holds_a_population(self, names: Names) -> bool:
+        """Whether it holds a closed set that no flow enters from a compartment."""
+        while names:
+            kept = self.largest(frozenset(n for n in names if names.issuperset(self.graph.predecessors(n))))
+            if kept == names:
+                return True
+            names = kept
+        return False
+
+    def infected(self, contacts: Iterable[Inflow]) -> Names:
+        """The union of the smallest closed sets that hold a flow's target and not its source."""
+        pairs = {(x, y) for flow in contacts for x in flow.sources for y in flow.targets if x != y}
+        allowed = {x: self.largest(self._all - {x}) for x in {x for x, _ in pairs}}
+        pairs = {(x, y) for x, y in pairs if y in allowed[x]}
+        # A flow that only a whole population drives, such as vaccination from a stock, counts only if no other does.
+        for proper in (True, False):
+            sets = [s for x, y in pairs for s in self._smallest(y, allowed[x], proper) if not self._is_life_cycle(x, s)]
+            if sets:
+                return frozenset().union(*sets)
+        return frozenset()
+
+    def _is_life_cycle(self, source: str, names: Names) -> bool:
+        """Unmated females need males in order to move on, but they are born of the set, and are no host of it."""
+        cycle = nx.ancestors(self.graph, source) | {source}
+        births = [flow for flow in self._flows if not flow.sources and flow.targets & cycle]
+        is_one_way = not any(source in nx.ancestors(self.graph, name) for name in cycle - {source})
+        is_born = bool(births) and cycle.isdisjoint(self._imported)
+        return is_one_way and is_born and all(self._vanishes(flow.flux, names) for flow in births)
+
+    def _smallest(self, target: str, allowed: Names, proper: bool) -> list[Names]:
+        found: list[Names] = []
+        waiting, seen = [(1, [target])], set()
+        while waiting and not (found and waiting[0][0] > len(found[0])):
+            members = heapq.heappop(waiting)[1]
+            names = frozenset(members)
+            leak = next(filter(None, (self._leak(name, names) for name in members)), None)
+            if not leak:
+                found += [] if proper and self.holds_a_population(names) else [names]
+                continue
+            for option in self._ways_to_stop(leak):
+                if option <= allowed and (larger := names | option) not in seen:
+                    seen.add(larger)
+                    heapq.heappush(waiting, (len(larger), sorted(larger)))
+        return found
+
+    def _ways_to_stop(self, flow: Inflow) -> list[Names]:
+        """The least sets whose emptiness stops a flow."""
+        if flow not in self._options:
+            found = {frozenset([source]): None for source in sorted(flow.sources)}
+            waiting, seen = [(self._vanishes.reads(flow.flux) & self._all) - flow.sources], set()
+            while waiting and len(seen) < _MOST_OPTIONS:
+                within = least = waiting.pop(0)
+                if within in seen or not self._vanishes(flow.flux, within):
+                    continue
+                seen.add(within)
+                for name in sorted(within):
+                    least = least - {name} if self._vanishes(flow.flux, least - {name}) else least
+                found[least] = None
+                waiting += [within - {name} for name in sorted(least)]
+            self._options[flow] = list(found)
+        return self._options[flow]

@@ -1,0 +1,222 @@
+"""Which compartments are infected, and which flows are new infections, from the formulas alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from ..diagnostics import Diagnostic, error, listing, suggest
+from ..system.algebra import choose, mul, operands
+from ..system.description import Event, Flow, Named, System
+from ..system.equations import as_flows
+from ..system.evaluate import Evaluator
+from ..system.expressions import ZERO, Expr, ordered, transform, walk
+from ..system.terms import Expansion, TooManyTerms, multiplied, spelling
+from ..system.values import Values
+from .lags import undelayed, without_history
+from .siphons import Inflow, Names, Siphons, inflow
+from .vanishing import Vanishing
+
+
+@dataclass(frozen=True)
+class Structure:
+    plain: System  # the model as it was written, with no history to its delays
+    values: Values  # of that model, with its equations read as flows
+    members: tuple[str, ...]  # the infected compartments, or those of the population that reproduces
+    is_epidemic: bool
+    new: tuple[Flow, ...]
+    echoes: tuple[Flow, ...]  # delayed flows that carry new infections on; both their ends count as new
+    vanishes: Vanishing
+    notes: tuple[str, ...]
+    obstacle: Diagnostic | None  # why births cannot be told from the rest
+
+    @property
+    def infected(self) -> tuple[str, ...]:
+        return self.members if self.is_epidemic else ()
+
+    def drivers(self, flow: Flow) -> tuple[str, ...]:
+        """The infected compartments that an infection, or shedding, grows with."""
+        arrow, infected = inflow(flow, _flux(flow)), frozenset(self.infected)
+        if not arrow.targets & infected or (arrow.sources and arrow.sources <= infected):
+            return ()
+        flux = self.vanishes.without_constants(arrow.flux) if arrow.sources else arrow.flux
+        if not self.vanishes(flux, infected):
+            return ()
+        return tuple(name for name in self.infected if not self.vanishes(flux, infected - {name}))
+
+
+def recurring(system: System) -> list[Event]:
+    """The events that come round in every period, if the model has one."""
+    return [e for e in system.events if system.period and all(s.every and not s.until for s in e.schedules)]
+
+
+def structure(values: Values, infected: Named | None = None, new: Named | None = None) -> Structure:
+    """Only overrides that are given here can make it fail; a fault in those of the file becomes its obstacle."""
+    plain = without_history(values.system)
+    _check_names(plain, infected, new)
+    search = _Search(values.for_system(plain), epidemic=False)
+    if plain.equations and search.infected():
+        search = _Search(values.for_system(plain), epidemic=True)
+    found, chosen = search.infected(), infected or plain.infected
+    members = frozenset(chosen.names) if chosen else search.without_sinks(found or search.population())
+    flows = search.new_flows(members, bool(found), new or plain.new)
+    outside = [flow for flow in flows if (search.vanishes.reads(_flux(flow)) & set(plain.compartments)) - members]
+    is_epidemic = bool(found) or bool(chosen and outside)
+    if not is_epidemic and plain.discrete and plain.equations:
+        message = "`next` equations do not say which terms are births, so there is no R0"
+        hint = "`pop growth` gives the rate of growth; for R0, write births and survival as flows"
+        search.obstacle = Diagnostic("E604", message, plain.equations[0].span, hint)
+    ordered_members = tuple(name for name in plain.compartments if name in members)
+    echoes = search.echoes(members, flows)
+    return Structure(
+        plain,
+        search.values,
+        ordered_members,
+        is_epidemic,
+        flows,
+        echoes,
+        search.vanishes,
+        tuple(search.notes),
+        search.obstacle,
+    )
+
+
+def _check_names(system: System, infected: Named | None, new: Named | None) -> None:
+    flows = [flow.name for flow in (*system.flows, *system.pulses) if flow.name]
+    for named, known, what in ((infected, list(system.compartments), "compartment"), (new, flows, "named flow")):
+        for name in (named.names or ("",)) if named else ():
+            if name not in known:
+                raise error("E607", f"there is no {what} `{name}`", None, suggest(name, known))
+
+
+def _flux(flow: Flow) -> Expr:
+    """A pulse has no flux worked out, so its law stands for it."""
+    if flow.flux != ZERO:
+        return flow.flux
+    if flow.kind == "rest":
+        return flow.sources[0].ref
+    return mul(flow.law, flow.sources[0].ref) if flow.kind == "prob" else flow.law
+
+
+class _Search:
+    def __init__(self, values: Values, epidemic: bool) -> None:
+        system = values.system
+        self.notes: list[str] = []
+        self.obstacle: Diagnostic | None = None
+        self.values = values.for_system(self._with_flows(values, epidemic)) if system.equations else values
+        self.vanishes = Vanishing(self.values.system)
+        flows = [*self.values.system.flows, *(flow for event in recurring(system) for flow in event.flows)]
+        self._flows = [inflow(flow, _flux(flow)) for flow in flows]
+        self._system = system
+        self._infected: Names | None = None
+
+    def _with_flows(self, values: Values, epidemic: bool) -> System:
+        system = values.system
+        try:
+            flows, unclear = as_flows(values.at(values.start, values.initial), epidemic)
+        except TooManyTerms:
+            message = "the equations have too many terms to be read as flows"
+            self.obstacle = Diagnostic("E215", message, system.equations[0].span, "write them as flows")
+            return system
+        if unclear and not epidemic:
+            message = "this equation does not say which entries of its matrix are births, so there is no R0"
+            self.obstacle = Diagnostic("E604", message, unclear, "use `pop growth`, or write the births as a flow")
+        derived = replace(system, flows=system.flows + flows, equations=())
+        vars(derived)["states"] = system.states  # their order depends on the flows, and must stay
+        return derived
+
+    def _is_import(self, flow: Inflow) -> bool:
+        return not flow.sources and not self.vanishes.reads(flow.flux)
+
+    def _is_echo(self, flow: Inflow) -> bool:
+        """A delayed flow that takes from its source what something else put there."""
+        system = self.values.system
+        lets = (
+            [system.lets[name].value for name in system.reads(flow.flux) if name in system.lets] if system.lags else []
+        )
+        is_delayed = bool(system.lags) and any(operands(node, "delay") for node in walk(flow.flux, *lets))
+        return is_delayed and bool(flow.sources) and not self.vanishes(flow.flux, flow.sources)
+
+    def _siphons(self, flows: Iterable[Inflow]) -> Siphons:
+        imported = frozenset(name for flow in self._flows if self._is_import(flow) for name in flow.targets)
+        return Siphons(self._system.compartments, flows, imported, self.vanishes)
+
+    def _lenient(self) -> list[Inflow]:
+        return [f._replace(flux=self.vanishes.without_constants(f.flux)) for f in self._flows if not self._is_import(f)]
+
+    def infected(self) -> Names:
+        if self._infected is None:
+            for flows in ([flow for flow in self._flows if not self._is_import(flow)], self._lenient()):
+                contacts = [flow for flow in flows if not self._is_echo(flow) and self.vanishes.reads(flow.flux)]
+                if found := self._siphons(flows).infected(contacts):
+                    break
+            self._infected = found
+        return self._infected
+
+    def population(self) -> Names:
+        """The largest closed set. What is only ever imported, such as sterile males, is its environment."""
+        everything = frozenset(self._system.compartments)
+        largest = self._siphons(self._lenient()).largest(everything)
+        numbers = self.values.at(self.values.start, 0 * self.values.initial)
+        fed = [f for f in self._flows if not f.sources and (self._system.period or _is_on(numbers, f))]
+        closed = self._siphons(self._lenient() + fed).largest(largest)
+        breeds = any(not f.sources and f.targets & closed and self.vanishes.reads(f.flux) & closed for f in self._flows)
+        return closed if breeds else largest
+
+    def without_sinks(self, names: Names) -> Names:
+        """A tally, which nobody leaves and which infects nobody, plays no part."""
+        left = {name for flow in self._flows for name in flow.sources}
+        into = [flow for flow in self._lenient() if flow.targets & names and self.vanishes(flow.flux, names)]
+        sinks = {n for n in names - left if all(self.vanishes(flow.flux, names - {n}) for flow in into)}
+        if sinks and sinks != names:
+            self.notes.append(f"Nobody leaves {listing(sorted(sinks))}, and nothing comes of it: left out, as a tally.")
+            return names - sinks
+        return names
+
+    def new_flows(self, members: Names, has_contact: bool, named: Named | None) -> tuple[Flow, ...]:
+        entering = [flow for flow in self._flows if flow.targets & members]
+        if named:
+            for name in set(named.names).difference(flow.flow.name for flow in entering):
+                message = f"`{name}` cannot be a new infection, since it does not enter {listing(sorted(members))}"
+                self.obstacle = Diagnostic("E607", message, named.span)
+            return tuple(flow.flow for flow in entering if flow.flow.name in named.names)
+        reached = {name for flow in self._flows if flow.sources for name in flow.targets - flow.sources}
+
+        def is_new(flow: Inflow) -> bool:
+            read = self.vanishes.reads(flow.flux)
+            if flow.sources:
+                return not flow.sources <= members
+            is_shedding = has_contact and not flow.targets & (reached | read) and read <= members
+            return bool(read & members) and not is_shedding
+
+        return tuple(flow.flow for flow in entering if is_new(flow))
+
+    def echoes(self, members: Names, new: tuple[Flow, ...]) -> tuple[Flow, ...]:
+        """`E -> I flux delay(infection, tau)` moves those whom `infection` brought in, and is no more than a part of it."""
+        found = [f for f in self._flows if f.sources & members and f.flow not in new and self._is_echo(f)]
+        if not found:
+            return ()
+        originals = [term for flow in new for term in self._outline(_flux(flow))]
+        return tuple(
+            flow.flow
+            for flow in found
+            if any(a == b and needs <= has for a, has in self._outline(flow.flux) for b, needs in originals)
+        )
+
+    def _outline(self, flux: Expr) -> list[tuple[str, Names]]:
+        """The states that each term multiplies together, and its parameters."""
+        system = self.values.system
+        lets = {name: replace(let, value=transform(let.value, undelayed)) for name, let in system.lets.items()}
+        expansion = Expansion(replace(system, lets=lets))
+        return [
+            (
+                spelling(multiplied(expansion.sorted(term.factor)), False),
+                system.reads(term.coefficient) & set(system.params),
+            )
+            for term in expansion.terms(transform(flux, undelayed))
+        ]
+
+
+def _is_on(numbers: Evaluator, flow: Inflow) -> bool:
+    flux = choose(flow.flow.moves, flow.flux)
+    return bool(numbers.over(flux, ordered(flux.free)).any())

@@ -1,0 +1,106 @@
+"""The terms of all the equations, collected by the factor that reads the state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..diagnostics import Span
+from .algebra import mul, neg, operands, sub, summed
+from .description import Equation, System
+from .expressions import Axis, Expr, Index, Ref, fresh, ordered, shift, substitute, walk
+from .fluxes import on_the_grid
+from .terms import Expansion, Powers, Term, spelling
+
+
+class Change(NamedTuple):
+    """`target` gains `sign * coefficient` times the factor, for each of the factor's indices and of its own."""
+
+    target: Ref
+    sign: int
+    coefficient: Expr
+    indices: tuple[Index, ...]  # those of the target that the factor lacks
+    span: Span
+
+
+class Group(NamedTuple):
+    factor: Powers
+    indices: tuple[Index, ...]
+    changes: list[Change]
+
+
+def collected(system: System) -> list[Group]:
+    expansion = Expansion(system, list(_chances(system)))
+    groups: dict[Powers, Group] = {}
+    for equation in system.equations:
+        for written in expansion.terms(_change(system, equation)):
+            target, term = _unshifted(equation.target, written._replace(indices=equation.indices + written.indices))
+            indices = _in_order(expansion, term)
+            key = expansion.sorted(term.moved({i: Index("", i.dim, at) for at, i in enumerate(indices)}).factor)
+            if key not in groups:
+                names = _plainest(indices, [])
+                groups[key] = Group(term.moved(names).factor, tuple(names.values()), [])
+            group = groups[key]
+            names = dict(zip(indices, group.indices, strict=True))
+            names |= _plainest([index for index in term.indices if index not in indices], list(group.indices))
+            end = target.rebuilt([substitute(position, names) for position in target.subs])
+            assert isinstance(end, Ref)
+            others = [names[index] for index in term.indices if index not in indices]
+            size = mul(on_the_grid(system, [end]), term._replace(number=abs(term.number)).moved(names).coefficient)
+            size = summed([index for index in others if index not in end.free], size)
+            spread = tuple(index for index in others if index in end.free)
+            group.changes.append(Change(end, 1 if term.number > 0 else -1, size, spread, equation.span))
+    return list(groups.values())
+
+
+def _change(system: System, equation: Equation) -> Expr:
+    return sub(equation.value, equation.target) if system.discrete else equation.value
+
+
+def _chances(system: System) -> Iterator[Expr]:
+    """Each A of a `1 - A` that is a chance of infection, such as `1 - exp(-beta * I)`."""
+    expansion = Expansion(system)
+    for equation in system.equations:
+        terms = expansion.terms(equation.value)
+        signs = {(expansion.sorted(term.constants + term.factor), term.number) for term in terms}
+        for term in terms:
+            for atom, power in term.factor:
+                if power == 1 and (operands(atom, "exp") or operands(atom, "^")):
+                    rest = expansion.sorted((*term.constants, *term.factor, (atom, -1)))
+                    if (rest, -term.number) in signs:
+                        yield atom
+
+
+def _unshifted(target: Ref, term: Term) -> tuple[Ref, Term]:
+    """What `N[age]` gains from `N[age - 1]` is what `N[age + 1]` gains from `N[age]`."""
+    read = [node for node in walk(*(atom for atom, _ in term.factor)) if isinstance(node, Ref) and node.kind != "param"]
+    positions: dict[Index, Expr] = {}
+    for index in term.indices:
+        found = {position for ref in read for position in ref.subs if index in position.free}
+        position = found.pop() if len(found) == 1 else None
+        if isinstance(position, Axis) and position.what == "shift":
+            start, by = position.args
+            if start == index and not by.free and index in target.subs:
+                positions[index] = shift(position.dim, index, neg(by))
+    moved = substitute(target, positions)
+    assert isinstance(moved, Ref)
+    return moved, term.moved(positions)
+
+
+def _in_order(expansion: Expansion, term: Term) -> tuple[Index, ...]:
+    """The factor's indices, in an order that does not depend on what they are called."""
+    atoms = sorted((atom for atom, _ in term.factor), key=lambda atom: spelling(expansion.normal(atom), False))
+    nodes = [node for atom in atoms for node in walk(expansion.normal(atom)) if node in atom.free]
+    found = [node for node in nodes if isinstance(node, Index)] + [i for atom in atoms for i in ordered(atom.free)]
+    return tuple(dict.fromkeys(found))
+
+
+def _plainest(indices: tuple[Index, ...] | list[Index], taken: list[Index]) -> dict[Index, Index]:
+    """New names: a dimension's own for the first index of it, or for the one that had that name."""
+    names: dict[Index, Index] = {}
+    for index in sorted(indices, key=lambda index: (index.name != index.dim, index.tag)):
+        own = Index(index.dim, index.dim)
+        other = Index("j" if index.name == index.dim else index.name, index.dim)
+        names[index] = fresh(other, taken) if own in taken else own
+        taken.append(names[index])
+    return {index: names[index] for index in indices}
