@@ -8,7 +8,8 @@ from .subset import Doubles, offset
 
 # The record of the past has a heading, and then a row for each step: its start, its length, and for each
 # remembered state the five coefficients of a polynomial in the fraction of the step.
-ROWS, ROW_WIDTH, HEADING = 0, 1, 2
+# A time that falls short of a row's start by less than the nudge counts as in that row: 0.3 - 0.1 is not quite 0.2.
+ROWS, ROW_WIDTH, NUDGE, HEADING = range(4)
 
 
 def modulo(a: float, b: float) -> float:
@@ -53,7 +54,7 @@ def past(record: Doubles, element: int, time: float) -> float:
     """A state at an earlier time. The first row holds the initial values, for any time before the start."""
     width = int(record[ROW_WIDTH])
     rows = offset(record, HEADING)
-    k = max(passed(time, rows, int(record[ROWS]), width) - 1, 0)
+    k = max(passed(time + record[NUDGE], rows, int(record[ROWS]), width) - 1, 0)
     row = offset(rows, k * width)
     c = offset(row, 2 + 5 * element)
     if k == 0:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import Any
 
@@ -14,12 +15,14 @@ from ..system.events import CHANGED, PULSE
 from ..tables.arrays import Floats
 from . import faults
 from .native.advance import SAME_INSTANT
+from .plan import ADAPTIVE
 from .programs import routines
 from .stepper import Stepper
 from .times import grid
 
 _MOST_AT_ONE_INSTANT = 1000
 _CHATTER = 1e-9  # of the length of the run
+_ZENO = 1e-5  # the shrinking of the time between firings, past which they are piling up at an instant
 
 
 class _Clock:
@@ -85,6 +88,30 @@ class _Clock:
         return due
 
 
+class _Rhythm:
+    """The times between the firings of each `when`, in each class."""
+
+    def __init__(self, count: int, length: float) -> None:
+        self._moment = _CHATTER * length
+        self._last, self._wait, self._longest = np.full((3, count), math.nan).tolist()
+        self._haste, self._shrinking = [0] * count, [0] * count
+
+    def chatters(self, t: float, fired: Any) -> bool:
+        for k in fired.tolist():
+            wait, self._last[k] = t - self._last[k], t
+            if wait == 0:  # a cascade at one instant may well end
+                continue
+            self._haste[k] = self._haste[k] + 1 if wait < self._moment else 0
+            if wait < self._wait[k]:
+                self._shrinking[k] += 1
+            else:
+                self._shrinking[k], self._longest[k] = 0, wait
+            self._wait[k] = wait
+            if self._haste[k] >= 3 or (self._shrinking[k] >= 4 and wait < _ZENO * self._longest[k]):
+                return True
+        return False
+
+
 class Agenda:
     def __init__(self, stepper: Stepper, warnings: list[Diagnostic]) -> None:
         self._stepper, self._warnings, self._initial = stepper, warnings, stepper.values
@@ -107,19 +134,20 @@ class Agenda:
 
     def _watch_conditions(self) -> list[Floats]:
         stepper, run = self._stepper, self._stepper.run
-        if not stepper.programs.triggers:
+        if not (found := stepper.original.triggers(stepper.plan.method in ADAPTIVE)):
             return []
-        count, kernel = stepper.programs.triggers
-        layout, crossings = kernel.sizes(stepper.values)[1], routines("crossings")
-        slices = list(layout.slices.values())[:count]
-        run.conditions, run.gaps = slices[-1].stop, layout.size - slices[-1].stop
+        (_, *kinds), kernel = found
+        slices, crossings = list(kernel.sizes(stepper.values)[1].slices.values()), routines("crossings")
+        ends = [slices[count - 1].stop if count else 0 for count in itertools.accumulate(map(len, kinds))]
+        run.conditions, run.equalities, run.gaps, run.levels, run.branch_gaps, run.followed = ends
         run.trigger, run.trigger_work = stepper.bind(kernel)
         run.locate, self._test = crossings.address["locate"], crossings.call["test"]
-        stepper.point("known", np.zeros(layout.size))
-        stepper.point("samples", np.empty(crossings.source.SAMPLES * layout.size))
+        stepper.point("known", np.zeros(run.followed))
+        stepper.point("samples", np.empty(crossings.source.SAMPLES * run.followed))
+        stepper.point("probe", np.zeros(run.n + run.equalities - run.conditions))
         self._fired = stepper.point("due", np.zeros(run.conditions))
-        self._last_fired, self._haste = np.full(run.conditions, -np.inf), np.zeros(run.conditions)
-        return [self._fired[where] for where in slices]
+        self._rhythm = _Rhythm(run.conditions, run.until - self._initial.start)
+        return [self._fired[where] for where in slices[: len(kinds[0])]]
 
     def next_time(self) -> float:
         """One that is within rounding of an output time is that time, so that the row shows the state after it."""
@@ -136,7 +164,7 @@ class Agenda:
         for clock, due in self._clocks:
             due[:] = clock.take(run.t)
         for count in range(_MOST_AT_ONE_INSTANT + len(self._events)):
-            if run.conditions:
+            if run.followed:
                 self._test(self._stepper.address)
             number = next((n for n, parts in enumerate(self._due) if any(part.any() for part in parts)), None)
             if number is None:
@@ -146,7 +174,7 @@ class Agenda:
 
     def _do(self, number: int) -> None:
         stepper, run, event = self._stepper, self._stepper.run, self._events[number]
-        system, outputs, kernel = stepper.programs.consequence(number)
+        system, outputs, kernel = stepper.original.consequence(number)
         if number not in self._bound:
             self._bound[number] = stepper.bind(kernel)[1]
         state, layout = stepper.vector(run.y), kernel.sizes(stepper.values)[1]
@@ -195,12 +223,8 @@ class Agenda:
             raise RunError(
                 Diagnostic("E215", f"by t = {run.t:g} the events are past the limit of {limits.EVENTS:,}", event.span)
             )
-        if waiting is not None and (fired := waiting & (self._fired == 0)).any():
-            soon = run.t - self._last_fired[fired] < _CHATTER * (run.until - self._initial.start)
-            self._haste[fired] = np.where(soon & (run.t > self._last_fired[fired]), self._haste[fired] + 1, 0)
-            self._last_fired[fired] = run.t
-            if self._haste.max() >= 3:
-                raise self._chatter(event, "fires again and again with no time between")
+        if waiting is not None and self._rhythm.chatters(run.t, np.flatnonzero(waiting & (self._fired == 0))):
+            raise self._chatter(event, "fires again and again with no time between")
 
     def _chatter(self, event: Event, how: str) -> RunError:
         text = next((schedule.text for schedule in event.schedules if schedule.when), event.label)

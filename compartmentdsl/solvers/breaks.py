@@ -70,13 +70,13 @@ class Breaks:
             return
         for lag in self._lags:
             if t + lag <= self._stepper.run.until + 1e-9 * lag:
-                heapq.heappush(self._echoes, (*_reaching(t, lag), depth - 1))
+                heapq.heappush(self._echoes, (*_reaching(t, lag, self._stepper.nudge), depth - 1))
 
 
-def _reaching(t: float, lag: float) -> tuple[float, float]:
+def _reaching(t: float, lag: float, nudge: float) -> tuple[float, float]:
     """The last time that looks back to before t, and the first that does not, as the kernel rounds them."""
-    margin = 4 * math.ulp(abs(t) + lag)
+    margin = 4 * math.ulp(abs(t) + lag) + nudge
     left, right = t + lag - margin, t + lag + margin
     while left < (middle := left + (right - left) / 2) < right and right - left > 1e-25 * lag:
-        left, right = (middle, right) if middle - lag < t else (left, middle)
+        left, right = (middle, right) if middle - lag + nudge < t else (left, middle)
     return left, right

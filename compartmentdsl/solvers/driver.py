@@ -15,14 +15,16 @@ from . import faults
 from .agenda import Agenda
 from .breaks import Breaks
 from .native import record
-from .plan import FIXED, Plan
+from .plan import ADAPTIVE, FIXED, Plan
 from .programs import Programs
+from .sliding import slide
 from .stepper import Stepper
 
 Progress = Callable[[float], None]
 
 _PAUSE = 0.1  # seconds between returns to Python, which is when Ctrl-C is heard
 _PACE_WINDOW = 300_000  # steps
+_CRAWL = 500  # steps between looks for a threshold that the run is caught on
 
 
 class Simulation:
@@ -32,7 +34,7 @@ class Simulation:
         self._progress = progress
         self._budget = self.stepper.run.budget = 1 + 200_000 // (values.states.size + 50)
         self._paused_at = time.perf_counter()
-        self._pace = (0, values.start)
+        self._pace = self._probed = (0, values.start)
         if values.is_negative:
             for name, array in values.states.unpack(values.initial).items():
                 if (array < 0).any():
@@ -45,7 +47,8 @@ class Simulation:
         system = stepper.values.system
         if system.series:
             self.warnings += _past_the_data(stepper.values, stepper.plan)
-        if not (system.events or run.remembered or stepper.programs.switches):
+        followed = stepper.programs.triggers(stepper.plan.method in ADAPTIVE)
+        if not (system.events or run.remembered or followed or stepper.programs.switches):
             self.go_to(run.until, closing=True)
             return
         agenda, breaks = Agenda(stepper, self.warnings), Breaks(stepper)
@@ -81,7 +84,7 @@ class Simulation:
                 stepper.forget()
             elif status == record.CHANGE_METHOD:
                 stepper.change_method()
-            else:
+            elif status != record.COLLAPSED or not slide(stepper):
                 raise RunError(self._cause(status))
 
     def _pause(self) -> None:
@@ -92,12 +95,18 @@ class Simulation:
         if self._progress:
             start = self.stepper.values.start
             self._progress((run.t - start) / (run.until - start))
+        attempts, t = self._probed
+        if run.attempts - attempts >= _CRAWL:
+            self._probed = (run.attempts, run.t)
+            if run.t - t < 1e-4 * (run.attempts - attempts) * (run.until - self.stepper.values.start):
+                slide(self.stepper)
         attempts, t = self._pace
         if run.attempts - attempts >= _PACE_WINDOW:
             self._pace = (run.attempts, run.t)
             if (run.until - run.t) * (run.attempts - attempts) > limits.SOLVER_STEPS * (run.t - t):
                 what = f"the run would take more than the limit of {limits.SOLVER_STEPS:,} steps, at its pace"
-                fault = faults.collapsed(self.stepper.values, run.t, *map(self.stepper.vector, (run.y, run.f)), what)
+                state, slope = self.stepper.vector(run.y), self.stepper.vector(run.f)
+                fault = faults.collapsed(self.stepper.values, run.t, state, slope, what)
                 if self.stepper.plan.method == "explicit":
                     fault.help = "the model may be stiff: leave the choice to `--method auto`"
                 raise RunError(fault)

@@ -14,8 +14,10 @@ from ..compiler.kernel import Kernel
 from ..compiler.machine import translated
 from ..system.description import Definition, System
 from ..system.dynamics import right_hand_side
-from ..system.events import consequences, triggers
+from ..system.events import consequences
+from ..system.expressions import Op, ordered
 from ..system.switches import unsettled
+from ..system.thresholds import Ramp, Triggers, gap_of, jumps, softened, triggers
 
 
 class Consequence(NamedTuple):
@@ -29,6 +31,8 @@ class Programs:
         self.system = system
         self._observers: dict[tuple[str, ...], Kernel | None] = {}
         self._consequences: dict[int, Consequence] = {}
+        self._triggers: dict[bool, tuple[Triggers, Kernel] | None] = {}
+        self._softened: dict[tuple[Ramp, ...], Programs] = {}
         self.memo: dict[Any, Any] = {}  # what else is worth keeping from run to run
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -56,11 +60,25 @@ class Programs:
             self._observers[names] = None if is_direct else Kernel(system, arrays)
         return self._observers[names]
 
+    def triggers(self, with_branches: bool) -> tuple[Triggers, Kernel] | None:
+        """What is followed through each step, if anything is."""
+        if with_branches not in self._triggers:
+            found = triggers(self.system, [formula.value for formula in self.formulas if with_branches])
+            outputs = [array for arrays in found[1:] for array in arrays]
+            self._triggers[with_branches] = (found, Kernel(found.system, outputs)) if outputs else None
+        return self._triggers[with_branches]
+
     @cached_property
-    def triggers(self) -> tuple[int, Kernel] | None:
-        """How many of the kernel's outputs are conditions, and the kernel."""
-        conditions, gaps = triggers(self.system)
-        return (len(conditions), Kernel(self.system, conditions + gaps)) if conditions else None
+    def jumps(self) -> tuple[list[Op], Kernel] | None:
+        """The switches on the state at which the right-hand side jumps, and the kernel of their gaps."""
+        found = jumps(self.system, [formula.value for formula in self.formulas])
+        gaps = [Definition("gap", ordered(switch.free), gap_of(switch)) for switch in found]
+        return (found, Kernel(self.system, gaps)) if found else None
+
+    def softened(self, ramps: tuple[Ramp, ...]) -> Programs:
+        if ramps not in self._softened:
+            self._softened[ramps] = Programs(softened(self.system, ramps))
+        return self._softened[ramps]
 
     @cached_property
     def switches(self) -> Kernel | None:

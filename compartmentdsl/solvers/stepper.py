@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import ctypes
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..compiler.kernel import Kernel
-from ..compiler.lookups import HEADING, ROW_WIDTH, ROWS
+from ..compiler.lookups import HEADING, NUDGE, ROW_WIDTH, ROWS
+from ..system.thresholds import Ramp
 from ..system.values import Values
 from ..tables.arrays import Floats
 from .native.record import Handle
-from .plan import Plan
+from .plan import ADAPTIVE, Plan
 from .programs import Programs, routines
 from .times import grid
 
 _NEXT_TO_NOTHING = 1e-290
 _DENSE_STATES = 250
+_SHORT_LAG = 1e-5  # of the length of the run
 _SCHEMES = {  # the routines for a step, and for the polynomial through it
     "map": ("fixed", "iterate", "level"),
     "euler": ("fixed", "euler", "straight"),
@@ -32,6 +36,8 @@ _SCHEMES = {  # the routines for a step, and for the polynomial through it
 class Stepper:
     def __init__(self, programs: Programs, values: Values, plan: Plan) -> None:
         self.programs, self.values, self.plan = programs, values, plan
+        self.original = programs  # `programs` differs from it once there are ramps
+        self.ramps: tuple[Ramp, ...] = ()
         self.run = run = Handle()
         self.address = ctypes.addressof(run)
         self._held: dict[str, Any] = {}  # whatever the record points to
@@ -42,16 +48,14 @@ class Stepper:
         self._memory = np.empty(loop.source.VECTORS * n)
         self._base = self._memory.ctypes.data
         self.rows = np.empty((len(plan.times), plan.layout.size))
-        run.n, run.t, run.until, run.longest = n, values.start, plan.times[-1], np.inf
+        run.n, run.t, run.until = n, values.start, plan.times[-1]
+        run.longest = run.lag = math.inf
         run.times, run.rows, run.p = plan.times.ctypes.data, self.rows.ctypes.data, values.vector.ctypes.data
         run.row_count, run.width = self.rows.shape
         run.rtol, run.atol, run.is_relative = plan.rtol, plan.atol or _NEXT_TO_NOTHING, plan.atol is None
         run.first_incidence, self._held["watched"], run.watched = self._watching()
         loop.call["begin"](self.address, self._base, values.initial.ctypes.data)
-        run.rhs, run.rhs_work = self.bind(programs.rhs)
-        if observer := programs.observer(plan.names):
-            run.has_observer = 1
-            run.observe, run.observe_work = self.bind(observer)
+        self._bind_model()
         if plan.step:
             run.origin, run.stride, run.divisor = grid(values.start, plan.step)
             run.is_map = plan.method == "map"
@@ -59,6 +63,23 @@ class Stepper:
             self._begin_past()
         self._patience = 300 + n * n // 40 if n <= _DENSE_STATES else 20_000
         self.use("explicit" if plan.method == "auto" else plan.method)
+
+    def _bind_model(self) -> None:
+        run = self.run
+        run.rhs, run.rhs_work = self.bind(self.programs.rhs)
+        if observer := self.programs.observer(self.plan.names):
+            run.has_observer = 1
+            run.observe, run.observe_work = self.bind(observer)
+
+    def soften(self, ramps: Sequence[Ramp], rtol: float) -> None:
+        """Go on with these ramps in the place of their switches. They are stiff, so the method is from now on."""
+        run = self.run
+        self.ramps += tuple(ramps)
+        self.programs = self.original.softened(self.ramps)
+        self._bind_model()
+        run.rtol, run.restart, run.escapes, run.linear = min(run.rtol, rtol), 1, 0, None
+        self._patience = 0
+        self.use("stiff")
 
     def _watching(self) -> tuple[int, Floats, int]:
         """Where the incidence counters start, and which states are not to fall below zero."""
@@ -155,7 +176,10 @@ class Stepper:
         first[0, 0], first[0, 2::5] = -np.inf, np.concatenate([values.initial, values.vector])[positions]
         self.lags = np.unique(np.concatenate([np.ravel(values.params[lag.name]) for lag in values.system.lags]))
         self.lags = self.lags[self.lags > 0]
-        run.longest = self.lags.min(initial=np.inf)  # so that no step reads its own future
+        self.nudge = 4 * math.ulp(max(abs(run.t), abs(run.until)))
+        run.lag = self.lags.min(initial=np.inf)
+        if self.plan.method not in ADAPTIVE or run.lag > _SHORT_LAG * (run.until - run.t):
+            run.longest = run.lag  # so that no step reads its own future
         self._hold_past(first)
 
     def forget(self) -> None:
@@ -168,5 +192,5 @@ class Stepper:
     def _hold_past(self, rows: Floats) -> None:
         self.run.past_capacity = 2 * len(rows) + max(4, 20_000 // rows.shape[1])
         past = self.point("past", np.empty(HEADING + self.run.past_capacity * rows.shape[1]))
-        past[ROWS], past[ROW_WIDTH] = rows.shape
+        past[ROWS], past[ROW_WIDTH], past[NUDGE] = *rows.shape, self.nudge
         past[HEADING : HEADING + rows.size] = rows.ravel()

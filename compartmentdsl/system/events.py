@@ -1,13 +1,13 @@
-"""What an event does, and what its `when` tests, as formulas."""
+"""What an event does, as formulas."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
-from .algebra import add, all_of, choose, op
+from .algebra import add, all_of, choose
 from .description import Definition, Event, System
 from .dynamics import after_step
-from .expressions import ONE, Expr, Op, Ref, ordered, walk
+from .expressions import ONE, Ref
 from .fluxes import in_one_step, moved_by, on_the_grid
 from .gather import gather
 
@@ -44,17 +44,3 @@ def consequences(system: System, event: Event) -> tuple[System, list[Definition]
                 system.ref(counter.name), moved_by(counter.flow, system.lets[counter.flow], flows)
             )
     return pulsing, [Definition(name, system.states[name].indices, formula) for name, formula in formulas.items()]
-
-
-def triggers(system: System) -> tuple[list[Definition], list[Definition]]:
-    """Each `when`, and the differences between the two sides of the comparisons that these make on the state."""
-    schedules = [schedule for event in system.events for schedule in event.schedules]
-    conditions = [Definition("when", s.indices, op("and", s.when, ONE)) for s in schedules if s.when]
-    tested = [condition.value for condition in conditions]
-    tested += [let.value for name, let in system.lets.items() if name in system.reads(*tested)]
-    gaps: list[Expr] = [
-        op("-", *node.args)
-        for node in walk(*tested)
-        if isinstance(node, Op) and node.name in ("<", "<=", ">", ">=") and system.states_read(node)
-    ]
-    return conditions, [Definition("gap", ordered(gap.free), gap) for gap in gaps]

@@ -164,7 +164,8 @@ class _Exits:
         if "prob" not in self._kinds:
             return ONE
         left = sub(ONE, self._taken())
-        return choose(op("<", left, Const(4 * 2.0**-53)), ZERO, left)  # 0.1 + 0.2 + 0.7 leaves nobody
+        # 0.1 + 0.2 + 0.7 leaves nobody. The rounding is taken off as a constant, so that the derivative stays.
+        return sub(left, op("hold", choose(op("<", left, Const(4 * 2.0**-53)), left)))
 
     def _taken(self) -> Ref:
         probs = [(flow, ref) for flow, ref, _ in self._leaving(self._flows) if flow.kind == "prob"]

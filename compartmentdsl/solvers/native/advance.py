@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from ...compiler.lookups import HEADING, ROW_WIDTH, ROWS
 from ...compiler.subset import Doubles, offset
-from .control import are_finite, derivative, need_dense, state_at, update_floors
-from .record import BAD_ROW, CHANGE_METHOD, FINE, NOT_FINITE, PAST_FULL, PAUSED, REACHED, TRIGGERED, Run
+from .control import are_finite, derivative, need_dense, state_at, take_back, update_floors
+from .record import AGAIN, BAD_ROW, CHANGE_METHOD, CUT, FINE, NOT_FINITE, PAST_FULL, PAUSED, REACHED, TRIGGERED, Run
 
-VECTORS = 13  # of the length of the state, which `begin` lays out
+VECTORS = 15  # of the length of the state, which `begin` lays out
 SAME_INSTANT = 1e-12
 
 
@@ -21,24 +21,28 @@ def begin(run: Run, memory: Doubles, initial: Doubles) -> None:
     run.peak = offset(memory, 5 * n)
     run.floor = offset(memory, 6 * n)
     run.noise = offset(memory, 7 * n)
-    run.poly = offset(memory, 8 * n)
+    run.least = offset(memory, 8 * n)
+    run.spared = offset(memory, 9 * n)
+    run.poly = offset(memory, 10 * n)
     for i in range(n):
         run.y[i] = initial[i]
         run.peak[i] = 0.0
+        run.least[i] = run.atol
+        run.spared[i] = 0.0
     run.negative = -1
     run.restart = 1
 
 
 def advance(run: Run) -> int:
-    if run.restart and run.t < run.stop:
-        run.restart = 0
-        if not _restart(run):
-            _write_rows(run, True)
-            return NOT_FINITE
     while True:
         if run.t >= run.stop and not run.closing:
             return REACHED
-        if not _write_rows(run, True):
+        if run.restart and run.t < run.stop:
+            run.restart = 0
+            if not _restart(run):
+                _write_rows(run, run.t, True)
+                return NOT_FINITE
+        if not _write_rows(run, run.t, True):
             return BAD_ROW
         if run.t >= run.stop:
             return REACHED
@@ -50,16 +54,60 @@ def advance(run: Run) -> int:
             return PAST_FULL
         run.budget -= 1
         status = run.step(run)
+        if status == FINE and run.span > run.lag * (1.0 + 1e-6) and run.longest > run.lag:
+            status = _catch_up(run)
         if status != FINE:
             return int(status)
-        triggered = run.conditions > 0 and run.locate(run) != 0
-        if run.remembered:
-            _remember(run)
-        _watch(run)
-        if not _write_rows(run, False):
+        status = run.locate(run) if run.followed else FINE
+        if status != AGAIN and not _pass_on(run, status == TRIGGERED):
             return BAD_ROW
-        if triggered:
+        if status == TRIGGERED:
             return TRIGGERED
+        run.restart = status == CUT
+
+
+def _pass_on(run: Run, is_triggered: bool) -> bool:
+    """Give the last step to all that read it. False if a row is not finite."""
+    if run.remembered:
+        _remember(run)
+    _watch(run)
+    # A row at the same instant as an event waits for it.
+    waits = is_triggered or (run.t >= run.stop and not run.closing)
+    return _write_rows(run, run.t - SAME_INSTANT * abs(run.t) if waits else run.t, False)
+
+
+def _catch_up(run: Run) -> int:
+    """A step that is longer than a delay reads its own future. It is taken again on that, until it stays the same."""
+    rounds = 0
+    while run.span > run.lag * (1.0 + 1e-6):
+        span = run.span
+        _remember(run)
+        take_back(run)
+        rounds += 1
+        if rounds % 6 == 0:
+            run.h = span / 3
+        status = run.step(run)
+        run.past[ROWS] -= 1.0
+        if status != FINE:
+            return int(status)
+        if abs(run.span - span) <= 1e-9 * span and _is_remembered(run):
+            break
+    if rounds > 3:
+        run.h = min(run.h, run.span)
+    return FINE
+
+
+def _is_remembered(run: Run) -> bool:
+    """Whether the last step ends where the row that was just dropped from the record of the past does."""
+    row = offset(run.past, HEADING + int(run.past[ROWS]) * int(run.past[ROW_WIDTH]))
+    for k in range(run.remembered):
+        i = run.past_sources[k]
+        c = offset(row, 2 + 5 * k)
+        if i < run.n:
+            allowed = run.rtol * max(abs(run.y[i]), abs(run.y_old[i])) + run.floor[i]
+            if abs(c[0] + c[1] + c[2] + c[3] + c[4] - run.y[i]) > 0.2 * allowed:
+                return False
+    return True
 
 
 def _restart(run: Run) -> bool:
@@ -95,11 +143,10 @@ def _restart(run: Run) -> bool:
     return True
 
 
-def _write_rows(run: Run, now: bool) -> bool:
+def _write_rows(run: Run, end: float, now: bool) -> bool:
     """The rows up to the present time, or else those inside the last step. False if one is not finite."""
     n = run.n
-    before = run.t - SAME_INSTANT * abs(run.t)
-    while run.row < run.row_count and (run.times[run.row] <= run.t if now else run.times[run.row] < before):
+    while run.row < run.row_count and (run.times[run.row] <= end if now else run.times[run.row] < end):
         t = run.times[run.row]
         row = offset(run.rows, run.row * run.width)
         state = run.y

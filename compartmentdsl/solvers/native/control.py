@@ -4,7 +4,8 @@ The error that a step may make in state i is `rtol * |y[i]| + floor[i]`, and the
 the floor is that. By default it is next to nothing, so an infection of 1e-20 has as many digits as one of 1, but for:
 
 - A state that has never been above `small`. One that starts from zero, far down a chain, grows as a high power of
-  t, and no step would be short enough. `small` is far below the least value that the run began with.
+  t, and no step would be short enough. `small` is far below the least value that the run began with. It is raised,
+  in `spared`, for one that starts so abruptly that the rounding of the time shows in it.
 - Rounding. A state that is the difference of large terms is known no better than they are. `measure_noise` finds
   out how well, by moving every state in its last digits.
 """
@@ -34,14 +35,14 @@ def update_floors(run: Run) -> None:
     peak = run.peak
     floor = run.floor
     noise = run.noise
-    small = run.small
-    early = run.rtol * small
-    atol = run.atol
+    spared = run.spared
+    least = run.least
     biggest = 0.0
     for i in range(run.n):
         top = max(peak[i], abs(y[i]))
         peak[i] = top
-        floor[i] = atol + noise[i] + (early if top < small else 0.0)
+        small = max(run.small, spared[i])
+        floor[i] = least[i] + noise[i] + (run.rtol * small if top < small else 0.0)
         biggest = max(biggest, top)
     run.biggest = biggest
 
@@ -70,18 +71,20 @@ def next_step(run: Run) -> float:
     return float(min(run.t + h, run.stop) - run.t)
 
 
-def may_escape(run: Run, errors: Doubles, trial: Doubles) -> bool:
-    """At the shortest step, whether to go on regardless: a state that switches on from zero has no relative accuracy."""
-    largest = 0.0
-    worst = 0.0
-    for i in range(run.n):
-        largest = max(largest, abs(errors[i]))
-        ratio = abs(errors[i]) / (run.rtol * abs(trial[i]) + run.floor[i])
-        if ratio > worst:
-            worst = ratio
-            run.worst = i
+def may_escape(run: Run, errors: Doubles) -> bool:
+    """At the shortest step, whether to go on regardless, across a jump on the state.
+
+    The error must be slight beside the largest state, or be in one that is just switching on from zero. A rate that
+    falls away as fast as it came is a pole, and is not passed.
+    """
     run.escapes += 1
-    return bool(run.escapes < _MOST_ESCAPES and (largest <= 1e-8 * run.biggest or run.biggest == 0.0))
+    for i in range(run.n):
+        is_young = run.y[i] == 0.0 or run.peak[i] <= max(run.small, run.spared[i])
+        if is_young and abs(run.f[i]) <= 1.5 * abs(run.f_old[i]):
+            run.spared[i] = max(run.spared[i], 10.0 * abs(errors[i]) / run.rtol)
+        elif abs(errors[i]) > 1e-8 * run.biggest + run.floor[i]:
+            return False
+    return bool(run.escapes < _MOST_ESCAPES)
 
 
 def accept(run: Run, h: float) -> None:
@@ -98,6 +101,15 @@ def accept(run: Run, h: float) -> None:
     run.has_dense = 0
     if h > 1e3 * least_step(run):
         run.escapes = 0
+
+
+def take_back(run: Run) -> None:
+    """Undo `accept`, so that the same step can be taken again."""
+    start = run.t_old
+    accept(run, run.span)
+    run.t = start
+    run.h = run.span
+    run.is_warm = 0
 
 
 def state_at(run: Run, t: float, out: Doubles, count: int) -> None:

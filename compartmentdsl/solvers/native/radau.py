@@ -52,7 +52,7 @@ def step(run: Run) -> int:
             run.jacobian_age = -1
         elif h > 1.5 * least_step(run):
             run.h = h * (max(0.2, 0.8 * error**-0.25) if error == error else 0.2)
-        elif iterations and error == error and may_escape(run, errors, run.y_old):
+        elif iterations and error == error and may_escape(run, errors):
             error = 1.0
             break
         else:
@@ -179,9 +179,9 @@ def _error(run: Run, h: float, errors: Doubles) -> float:
     for i in range(n):
         inside[i] -= (q[i] + x * (2.0 * q[n + i] + 3.0 * x * q[2 * n + i])) / h
     derivative(run, run.t + h, run.y_old, run.f_old)
-    if are_finite(inside, n) and are_finite(run.f_old, n):
-        if _solve(run, SOLVE_REAL, errors) and _solve(run, SOLVE_REAL, inside):
-            return max(_size(run, errors), _size(run, inside))
+    is_finite = are_finite(inside, n) and are_finite(run.f_old, n)
+    if is_finite and _solve(run, SOLVE_REAL, errors) and _solve(run, SOLVE_REAL, inside):
+        return max(_size(run, errors), _size(run, inside))
     return 1e4
 
 

@@ -6,8 +6,9 @@ import ctypes
 
 from ...compiler.subset import DOUBLES
 
-# Why `advance` returned. From NOT_FINITE on, the run cannot go on.
-FINE, REACHED, PAUSED, TRIGGERED, PAST_FULL, CHANGE_METHOD, NOT_FINITE, COLLAPSED, BAD_ROW, UNSOLVED = range(10)
+# How a step ended, and why `advance` returned. From NOT_FINITE on, the run cannot go on.
+FINE, CUT, AGAIN, TRIGGERED, REACHED, PAUSED, PAST_FULL, CHANGE_METHOD = range(8)
+NOT_FINITE, COLLAPSED, BAD_ROW, UNSOLVED = range(8, 12)
 
 # What `Run.linear` is asked to do, with J the Jacobian. It answers 0 if it could.
 EVALUATE = 0  # J at `linear_time` and `linear_state`
@@ -22,7 +23,7 @@ _FIELDS = {
     ctypes.c_double: (
         "t stop until "  # a step never passes `stop`
         "t_old span "  # the start and the length of the last step
-        "h longest "  # the next step to try, and the most that it may be
+        "h longest lag "  # the next step to try, the most that it may be, and the shortest delay
         "rtol atol small biggest "  # see control.py
         "last_error negative_time "
         "origin stride divisor "  # fixed steps end at (origin + k * stride) / divisor
@@ -32,19 +33,20 @@ _FIELDS = {
     ctypes.c_int64: (
         "n first_incidence is_map is_relative "
         "restart closing "  # the state or the model has changed; the row at `stop` is to be written
-        "budget attempts count escapes worst negative "
+        "budget attempts count escapes negative "
         "has_dense is_warm jacobian_age signs patience advice "
         "row row_count width has_observer "
-        "remembered past_capacity conditions gaps "
+        "remembered past_capacity "
+        "conditions equalities gaps levels branch_gaps followed cuts "  # see crossings.py
         "inner entry_count"
     ),
     DOUBLES: (
         "p y f y_old f_old between "
         "poly "  # the last step as five rows of coefficients, in the fraction of the step
-        "peak floor noise watched scratch "
+        "peak floor least noise spared watched scratch "
         "times rows past "
         "rhs_work observe_work trigger_work switch_work partial_work "
-        "known samples due "
+        "known samples due probe "
         "linear_state vector slopes entry_signs matrices"
     ),
     ctypes.POINTER(ctypes.c_int64): "past_sources entry_rows entry_columns entry_places pivots",

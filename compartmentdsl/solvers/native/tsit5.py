@@ -41,7 +41,7 @@ def step(run: Run) -> int:
         if h <= 1.5 * least_step(run):
             if error != error:
                 return NOT_FINITE
-            if not may_escape(run, errors, run.y_old):
+            if not may_escape(run, errors):
                 return COLLAPSED
             error = 1.0
             break
