@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 
 from ..tables.arrays import Floats
-from ..tables.numbers import is_number
+from ..tables.spellings import is_number
 from .table import Table
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -20,6 +21,7 @@ _DASHES = ("-", "--", ":", "-.")
 _MOST_PANELS = 12
 _MOST_TICKS = 20
 _SNAPSHOTS = 3
+_LETTERS_AN_INCH = 10
 
 
 def draw_run(table: Table, figure: Any) -> Any:
@@ -33,7 +35,8 @@ def draw_run(table: Table, figure: Any) -> Any:
         panel(figure.add_subplot(rows, columns, at))
     system = table.values.system
     left_out = f" (the first {len(shown)} of {len(panels)} panels)" if len(panels) > len(shown) else ""
-    figure.suptitle(_text(system.title or system.name) + left_out)
+    title = textwrap.fill((system.title or system.name) + left_out, round(_LETTERS_AN_INCH * figure.get_figwidth()))
+    figure.suptitle(_text(title))
     return figure
 
 
@@ -78,10 +81,14 @@ def _lines(table: Table, title: str, labels: Sequence[str], series: Sequence[Flo
         dash = _DASHES[at // len(_COLOURS) % len(_DASHES)]
         lines += axes.plot(table.t, values, color=_COLOURS[at % len(_COLOURS)], linestyle=dash, marker=marker)
     if len(series) > 1:
-        axes.legend(lines, map(_text, labels), frameon=False, fontsize="small", ncols=1 + len(series) // 9)
+        dims = ", ".join(table.dims(title)) if title in table.layout.slices else None
+        style = {"frameon": False, "fontsize": "small", "title_fontsize": "small", "ncols": 1 + len(series) // 9}
+        axes.legend(lines, [_text(label) for label in labels], title=dims, **style)
     else:
         axes.set_ylabel(_text(labels[0]))
     axes.set_title(_text(title) if title != labels[0] else "", fontsize="medium")
+    if table.values.system.compartments.keys() & {title, *labels}:  # or a constant total would show its rounding
+        axes.update_datalim([(table.t[0], 0)])
     axes.spines[["top", "right"]].set_visible(False)
     axes.margins(x=0)
     _time_axis(table, axes)

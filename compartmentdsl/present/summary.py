@@ -15,6 +15,7 @@ from .table import Table
 _BARS = "▁▂▃▄▅▆▇█"
 _TRACE = 24
 _FEW_CLASSES = 6
+_ROUNDING = 1e-12  # so that a constant total has its peak at the start
 
 
 def number(value: float) -> str:
@@ -58,7 +59,7 @@ def run_summary(table: Table) -> str:
     unit = f" {table.values.system.unit}" if table.values.system.unit else ""
     rows = [("", "start", "peak", "at t", "end", "")]
     for label, series in _series(table):
-        peak = int(np.argmax(series))
+        peak = int(np.argmax(series >= series.max() - _ROUNDING * abs(series.max())))
         rows.append(
             (label, number(series[0]), number(series[peak]), f"{table.t[peak]:g}", number(series[-1]), _trace(series))
         )
