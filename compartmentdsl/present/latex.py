@@ -15,7 +15,6 @@ from .latex_notation import LEAVING, Latex, escaped
 from .notation import Level, within
 
 _LINE = 200  # characters of source, which come to about the width of a page
-_ROUNDING = 1e-15
 
 
 def equations(values: Values) -> str:
@@ -142,8 +141,10 @@ class _Page:
                 return node if self._system.lets[name].written else self._plain(meant)
             case Op("if", (_, Const(value), otherwise)) if math.isnan(value):
                 return otherwise
-            case Op("if", (Op("<", (left, Const(tiny))), then, otherwise)) if 0 < tiny < _ROUNDING:
-                return otherwise if (then, otherwise) == (ZERO, left) else node
+            case Op("-", (left, Op("hold"))):
+                return left
+            case Op("-", (whole, Op("-", (same, part)))) if whole == same:
+                return part
             case Op("if", (test, then, otherwise)):
                 return choose(test, then, otherwise)
             case Op("exprel", (x,)):

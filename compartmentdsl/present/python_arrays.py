@@ -128,6 +128,8 @@ class Arrays:
                 return infix("/", Level.PRODUCT, Level.POWER)
             case "^" if literal(a) is None or literal(b) is None:  # Python's own numbers would raise, or turn complex
                 return Piece(f"{self.text(a, axes, Level.ATOM)} ** {self.text(b, axes, Level.ATOM)}", Level.POWER)
+            case "hold":
+                return self.piece(a, axes)
             case "neg":
                 return Piece("-" + self.text(a, axes, Level.PRODUCT), Level.SIGN)
             case "if":

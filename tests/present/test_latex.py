@@ -17,7 +17,8 @@ I -> R rate gamma
 
 def latex(text):
     """With no spacing, which means nothing."""
-    return re.sub(r"(?<!\\)\\[, ]|\s|\\left|\\right", "", equations(pop.parse(text)._values).replace(r"\leftarrow", "<-"))
+    source = equations(pop.parse(text)._values).replace(r"\leftarrow", "<-")
+    return re.sub(r"(?<!\\)\\[, ]|\s|\\left|\\right", "", source)
 
 
 def test_sir_reads_as_in_a_textbook():
@@ -71,7 +72,8 @@ def test_text_is_escaped():
 
 
 def test_a_typesetter_takes_the_equations():
-    text = "dim age = 1..9\nparam mu_1 = 1e-5\ncompartment N[age] = 1\nN -> N[age + 1] rate sqrt(mu_1) * exp(-sum(N for age))"
+    text = "dim age = 1..9\nparam mu_1 = 1e-5\ncompartment N[age] = 1\n"
+    text += "N -> N[age + 1] rate sqrt(mu_1) * exp(-sum(N for age))"
     block = equations(pop.parse(text)._values).split("\\begin{align*}")[1].split("\\end{align*}")[0]
     for row in block.split("\\\\"):
         assert MathTextParser("path").parse(f"${row.replace('&', '').strip()}$").width > 0

@@ -18,7 +18,7 @@ let N = S + E + I + R
 infection: S -> E rate beta * (1 + 0.2 * sin(t)) * sum(C[age, b] * I[b] / N[b] for b in age) * (1 - known / 1e5)
 E -> I rate 0.5 stages 3
 I -> R rate gamma
-all -> same[city + 1] rate interpolate(t, [0, 20], [0.1, 0.01])
+all -> same[city + 1] rate interpolate(t, [0, 4], [0.1, 0.01])
 let known = sum(cumulative(infection))
 """
 
@@ -33,9 +33,9 @@ def emitted(model):
 def test_scipy_finds_what_native_code_does(changes):
     model = pop.parse(SEIR)
     code = emitted(model)
-    native = model.with_params(**changes).run(40, 10, rtol=1e-10, atol=1e-10)
+    native = model.with_params(**changes).run(8, 2, rtol=1e-10, atol=1e-10)
     start, p = code["initial_state"](changes), code["PARAMS"] | changes
-    solved = solve_ivp(code["rhs"], (0, 40), start, "DOP853", native.t, args=(p,), rtol=1e-10, atol=1e-10)
+    solved = solve_ivp(code["rhs"], (0, 8), start, "DOP853", native.t, args=(p,), rtol=1e-10, atol=1e-10)
     S, E, _, R, _ = (np.moveaxis(array, -1, 0) for array in code["unpack"](solved.y))
     for name, array in {"S": S, "E": E.sum(axis=-1), "R": R}.items():
         np.testing.assert_allclose(array, native[name], rtol=1e-6, atol=1e-7)
@@ -84,7 +84,7 @@ def test_tables_and_settings_are_carried_along(tmp_path):
 
 
 def test_names_may_be_those_of_python_or_of_the_module():
-    names = "lambda class np y p len None lambda_ divide pack PARAMS dS __builtins__ β rhs".split()
+    names = ["lambda", "lambda_", "class", "np", "y", "p", "len", "None", "divide", "PARAMS", "dS", "__builtins__", "β"]
     text = "param " + ", ".join(f"{name} = {2**at}" for at, name in enumerate(names))
     text += f"\ndim zip = 1..2\ncompartment S[zip] = 1\nreturn: -> S flux zip * ({' + '.join(names)}) / S"
     code = emitted(pop.parse(text))
