@@ -61,6 +61,9 @@ class Diagnostic:
     def column(self) -> int | None:
         return self._span.column if self._span else None
 
+    def is_within(self, span: Span) -> bool:
+        return self._span is not None and self.file == span.source.name and span.start <= self._span.start < span.end
+
     def __str__(self) -> str:
         return render(self)
 
@@ -139,9 +142,15 @@ def printable(text: str) -> str:
 
 def suggest(word: str, known: Iterable[str]) -> str | None:
     """A spelling suggestion, as a line of help."""
-    folded = {name.casefold(): name for name in known}
-    close = difflib.get_close_matches(word.casefold(), folded, n=1)
-    return f"did you mean `{folded[close[0]]}`?" if close else None
+    spelt = {_spelt_out(name): name for name in known if name != word}
+    close = difflib.get_close_matches(_spelt_out(word), spelt, n=1)
+    return f"did you mean `{spelt[close[0]]}`?" if close else None
+
+
+def _spelt_out(name: str) -> str:
+    """So that `β` is close to `beta`, and `R₀` to `R0`."""
+    letters = unicodedata.normalize("NFKC", name[:_WIDEST_ECHO]).casefold()
+    return "".join(unicodedata.name(c).split()[-1].lower() if "α" <= c <= "ω" else c for c in letters)
 
 
 def listing(names: Iterable[str], most: int = 8) -> str:

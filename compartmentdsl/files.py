@@ -78,7 +78,11 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        return codecs.charmap_decode(raw.removeprefix(codecs.BOM_UTF8), "strict", _WESTERN)[0]
+        mixed = raw.decode("utf-8", "surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", mixed))
+    if raw.startswith(codecs.BOM_UTF8) or len(raw) - len(mixed) >= strays:  # UTF-8, with a few bytes pasted in
+        return mixed.translate({0xDC00 + byte: character for byte, character in _WESTERN.items()})
+    return codecs.charmap_decode(raw, "strict", _WESTERN)[0]
 
 
 def code_page_bytes(text: str) -> bytes:

@@ -13,11 +13,18 @@ from .scope import Argument, Scope
 from .syntax import Node
 
 _SPELLINGS = {"ln": "log", "pow": "^", **{numpy: name for name, numpy in UNARY.items() if numpy != name}}
-_OTHERS = ("sum", "cumulative", "incidence", "delay", "interpolate", "steps", "series", "read", "round", "pow")
+_OTHERS = ("sum", "cumulative", "incidence", "delay", "interpolate", "steps", "series", "read", "round", "hypot")
 _ADVICE = {
     "ifelse": "write `if c then a else b`",
     "mean": "write `sum(x for age) / sum(1 for age)`",
     "labels": "it stands alone, as the classes of a `dim`",
+}
+_USAGE = {
+    "sum": "`sum` runs over classes; to add several things, write `S + I` or `sum(S + I)`",
+    "log": "for another base, write `log(x) / log(base)`",
+    "round": "to keep two decimals, write `round(100 * x) / 100`",
+    "delay": "write `delay(x, tau)`",
+    **{name: f"write `{name}(t, [t0, t1, ...], [y0, y1, ...])`" for name in ("interpolate", "steps")},
 }
 
 
@@ -40,7 +47,8 @@ def call(node: Node, scope: Scope) -> Expr:
     if name in ("cumulative", "incidence"):
         return _counter(name, _positional(node, 1)[0], scope)
     if name in ("interpolate", "steps"):
-        return curve(name, *_positional(node, 3), scope)
+        x, knots, values = _positional(node, 3)
+        return curve(name, x, knots, values, scope)
     if name == "delay":
         return op("delay", *map(scope.number, _positional(node, 2)))
     return _mathematics(node, scope)
@@ -55,7 +63,8 @@ def _positional(node: Node, count: int | None) -> list[Node]:
                 "E205", f"the arguments of `{word.text}` have no names", argument.span, "to compare, write `==`"
             )
     if count is not None and len(arguments) != count:
-        raise error("E205", f"`{word.text}` takes {counted(count, 'argument')}, not {len(arguments)}", node.span)
+        message = f"`{word.text}` takes {counted(count, 'argument')}, not {len(arguments)}"
+        raise error("E205", message, node.span, _USAGE.get(word.text))
     return [argument.parts[0] for argument in arguments]
 
 
@@ -66,6 +75,8 @@ def _mathematics(node: Node, scope: Scope) -> Expr:
         return op(name, scope.number(_positional(node, 1)[0]))
     if name == "round":  # halves go up
         return op("floor", op("+", scope.number(_positional(node, 1)[0]), Const(0.5)))
+    if name == "hypot":
+        return op("sqrt", op("+", *(op("^", scope.number(side), Const(2.0)) for side in _positional(node, 2))))
     if name in BINARY or name == "^":
         many = name in ("min", "max") and len(_positional(node, None)) > 1
         values = [scope.number(argument) for argument in _positional(node, None if many else 2)]
@@ -75,9 +86,11 @@ def _mathematics(node: Node, scope: Scope) -> Expr:
     kind = scope.context.kind(word.text)
     if kind or word.text in scope.bound:
         hint = f"to multiply, write `{word.text} * (...)`; a subscript goes in square brackets"
+        if any(part.is_word("t") for part in node.descendants()):
+            hint = f"`{word.text}` alone is its present value, and `delay({word.text}, tau)` an earlier one"
         raise error("E204", f"`{word.text}` is a {kind or 'value'}, not a function", word.span, hint)
-    hint = _ADVICE.get(name) or suggest(name, [*scope.context.names("function"), *UNARY, *BINARY, *_OTHERS]) or ""
-    raise error("E201", f"unknown function `{word.text}`", word.span, hint)
+    close = _ADVICE.get(name) or suggest(name, [*scope.context.names("function"), *UNARY, *BINARY, *_OTHERS])
+    raise error("E201", f"unknown function `{word.text}`", word.span, close or f"define it: `let {word.text}(x) = ...`")
 
 
 def _reduction(node: Node, scope: Scope) -> Expr:
@@ -101,7 +114,7 @@ def _reduction(node: Node, scope: Scope) -> Expr:
             hint = f"say what it runs over with `for`, as in `{word.text}(... for {', '.join(others or shared)})`"
             scope.context.faults.append(Diagnostic("W102", message, node.span, hint))
     if len(set(indices)) < len(indices):
-        raise error("E202", "an index is listed twice", binders[-1].span)
+        raise error("E202", "an index is listed twice", binders[-1].span, "list it once")
     for index in reversed(indices):
         body = Reduce("sum" if word.text == "sum" else "min" if word.text == "min" else "max", index, body)
     return body
@@ -113,7 +126,8 @@ def _expand(node: Node, scope: Scope) -> Expr:
     _, _, formals, body, _ = scope.context.declared[name].node.parts
     names = [formal.text for formal in formals.parts[0].parts]
     if name in scope.calling:
-        raise error("E203", f"a circular definition: the function `{name}` calls itself", node.span)
+        message = f"a circular definition: the function `{name}` calls itself"
+        raise error("E203", message, node.span, "write it out, or use `sum` over a dimension")
     scope.budget[0] += 1
     if scope.budget[0] > limits.FUNCTION_CALLS:
         raise error("E215", f"one statement makes more than the limit of {limits.FUNCTION_CALLS:,} calls", node.span)

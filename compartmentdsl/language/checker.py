@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import limits
-from ..diagnostics import Diagnostic, ModelError, Source, error, listing, suggest
+from ..diagnostics import Diagnostic, ModelError, Source, Span, error, listing, suggest
 from ..system.delays import with_delays
 from ..system.description import START, STEP, Definition, Equation, Event, Flow, Named, RunLine, Setting, System
+from ..system.evaluate import literal
 from ..system.expressions import ONE, ZERO, Expr
 from ..system.fluxes import with_fluxes
 from ..system.stages import with_stages
@@ -19,10 +20,12 @@ from ..tables.dates import UNITS, Calendar, readings
 from . import flows, rules
 from .declarations import Declarations
 from .parser import parse
+from .recovery import lost_words, sound, unknown_names
 from .scope import Kind, refuse_stray
 from .syntax import Node
 
 _SINGLE = ("model", "time", "run", "infected", "new")
+_ROUNDS = 5
 
 
 class Checked(NamedTuple):
@@ -33,41 +36,77 @@ class Checked(NamedTuple):
 
 def check(source: Source, folder: Path, name: str) -> Checked:
     """Read a model and its data. The error holds all the faults that can be found at once."""
-    context = Declarations(folder)
     try:
-        system = _Assembly(context, parse(source)).system(name)
-        if system and not context.names("compartment"):
-            raise error("E217", "the model has no compartments", None, "declare some: `compartment S = 990, I = 10, R`")
-        _stop_at_errors(context)
-        assert system
-        context.faults += rules.as_written(system)
-        _stop_at_errors(context)
-        system = with_fluxes(with_stages(system))
-        rules.refuse_circles(system)
-        context.faults += rules.constants(system)
-        _stop_at_errors(context)
-        values = Values(with_delays(system))
+        context, values = _in_rounds(source, folder, name)
     except RecursionError:
-        raise error("E109", f"the formulas of `{source.name}` are nested too deeply") from None
+        message = f"the formulas of `{source.name}` are nested too deeply"
+        raise error("E109", message, None, "shorten the longest chain of definitions") from None
     context.is_complete = True
-    return Checked(values, context, _in_file_order(context.faults))
+    return Checked(values, context, _in_file_order(context.faults, source))
 
 
-def _stop_at_errors(context: Declarations) -> None:
-    if errors := [fault for fault in context.faults if fault.code.startswith("E")]:
-        raise ModelError(*_in_file_order(errors)[: limits.ERRORS_SHOWN])
+def _in_rounds(source: Source, folder: Path, name: str) -> tuple[Declarations, Values]:
+    """After a fault, the statements that do not depend on it are checked again, and so reach the later checks."""
+    parsed, faults = parse(source)
+    lost = lost_words(source, parsed) if faults else set()
+    whole = Declarations(folder, parsed)
+    context = Declarations(folder, sound(parsed, (), lost)) if faults else whole
+    has_time = "time" in lost or any(statement.kind == "time" for statement in parsed)
+    for _ in range(_ROUNDS):
+        values = context.attempt(partial(_build, context, name))
+        # Without its `time` line, all that a model has for discrete time or for dates looks wrong.
+        is_unsure = has_time and all(statement.kind != "time" for statement in context.statements)
+        faults += [f for f in context.faults if f.code.startswith("E") and not (is_unsure and f.code == "E213")]
+        remaining = sound(context.statements, faults, set()) if faults else context.statements
+        if len(remaining) == len(context.statements):
+            break
+        context = Declarations(folder, remaining)
+    functions = [whole.declared[function].node for function in whole.names("function")]
+    faults += unknown_names(whole, parsed if faults else functions, lost)
+    if faults:
+        raise ModelError(*_in_file_order(faults, source)[: limits.ERRORS_SHOWN])
+    if values is None:
+        hint = "declare some: `compartment S = 990, I = 10, R`"
+        raise error("E217", "the model has no compartments", Span(source, 0, 0), hint)
+    return whole, values
 
 
-def _in_file_order(faults: Sequence[Diagnostic]) -> list[Diagnostic]:
-    distinct = {(fault.code, fault.file, fault.line, fault.column): fault for fault in reversed(faults)}
-    return sorted(distinct.values(), key=lambda fault: (fault.line or 0, fault.column or 0))
+def _build(context: Declarations, name: str) -> Values | None:
+    """None if the faults in `context` stand in the way, or if there is nothing to run."""
+    system = _Assembly(context).system(name)
+    if system is None:
+        return None
+    context.faults += rules.as_written(system)
+    if context.has_errors:
+        return None
+    system = with_fluxes(with_stages(system))
+    rules.refuse_circles(system)
+    context.faults += rules.constants(system)
+    if context.has_errors:
+        return None
+    values = Values(with_delays(system))
+    return values if system.compartments else None
+
+
+def _in_file_order(faults: Sequence[Diagnostic], source: Source) -> list[Diagnostic]:
+    """One for each place, with the data files after the model. An unknown name adds nothing to another fault there."""
+    distinct: dict[tuple[bool, str, int, int], dict[str, Diagnostic]] = {}
+    for fault in faults:
+        here = distinct.setdefault(
+            (fault.file != source.name, fault.file or "", fault.line or 0, fault.column or 0), {}
+        )
+        if not (here and fault.code == "E201"):
+            here.setdefault(fault.code, fault)
+    return [fault for place in sorted(distinct) for fault in distinct[place].values()]
 
 
 class _Assembly:
-    def __init__(self, context: Declarations, statements: Sequence[Node]) -> None:
-        self._context, self._statements = context, statements
+    def __init__(self, context: Declarations) -> None:
+        self._context, self._statements = context, context.statements
         self._single: dict[str, Node] = {}
-        self._discrete, self._unit, self._period = False, None, None
+        self._discrete = False
+        self._unit: str | None = None
+        self._period: Expr | None = None
         self._flows: list[Flow] = []
         self._events: list[Event] = []
         self._equations: list[Equation] = []
@@ -78,12 +117,10 @@ class _Assembly:
     def system(self, name: str) -> System | None:
         context = self._context
         for statement in self._statements:
-            context.declare(statement)
             if statement.kind in _SINGLE and self._single.setdefault(statement.kind, statement) is not statement:
-                message = (
-                    f"there is already a `{statement.kind}` statement, on line {self._single[statement.kind].span.line}"
-                )
-                context.faults.append(Diagnostic("E108", message, statement.span))
+                message = f"there is already a `{statement.kind}` statement, on line"
+                earlier = self._single[statement.kind].span.line
+                context.faults.append(Diagnostic("E108", f"{message} {earlier}", statement.span, "merge the two"))
         context.internal_params[START.name] = Definition(START.name, (), ZERO)
         if "time" in self._single:
             context.attempt(self._time)
@@ -93,7 +130,7 @@ class _Assembly:
             context.attempt(partial(context.check_function, function))
         for statement in self._statements:
             context.attempt(partial(self._add, statement))
-        if any(fault.code.startswith("E") for fault in context.faults):
+        if context.has_errors:
             return None
         heading = self._single["model"].parts if "model" in self._single else None
         return System(
@@ -142,16 +179,19 @@ class _Assembly:
             context.internal_params[STEP.name] = Definition(
                 STEP.name, (), step, found.get("step", self._single["time"]).span
             )
-        self._period: Any = self._scalar(found.get("period"))
+        self._period = self._scalar(found.get("period"))
+        if self._period and (period := literal(self._period)) is not None and not period > 0:
+            raise error("E214", f"the period is {period:g}, but it must be more than 0", found["period"].span)
         if "since" in found:
             date, unit = found["since"].parts[1], (self._unit or "day").lower().removesuffix("s")
-            if "ymd" not in readings(date.text):
-                raise error("E213", f"`{date.text}` is not a date", date.span, 'write it as "2020-03-14"')
+            origins = set(readings(date.text.strip()).values())
+            if len(origins) != 1:
+                message = f"`{date.text}` {'could be either of two dates' if origins else 'is not a date'}"
+                raise error("E213", message, date.span, 'write it as "2020-03-14"')
             if unit not in UNITS:
-                raise error(
-                    "E213", f"with dates, the unit is one of {listing(u + 's' for u in UNITS)}", found["in"].span
-                )
-            context.calendar = Calendar(readings(date.text)["ymd"], unit)
+                hint = f"use one of {listing(known + 's' for known in UNITS)}"
+                raise error("E213", f"dates cannot be counted in `{self._unit}`", found["in"].span, hint)
+            context.calendar = Calendar(origins.pop(), unit)
 
     def _add(self, node: Node) -> None:
         context, scope = self._context, self._context.scope()
@@ -175,14 +215,17 @@ class _Assembly:
             case "scenario":
                 name = node.parts[0].text
                 if name in self._scenarios:
-                    raise error("E202", f"there is already a scenario `{name}`", node.parts[0].span)
+                    raise error("E202", f"there is already a scenario `{name}`", node.parts[0].span, "rename one")
                 self._scenarios[name] = tuple(context.setting(part) for part in node.parts if part.kind == "setting")
             case "run":
                 self._run(node)
             case "infected" | "new":
                 self._fields[node.kind] = self._named(node, "compartment" if node.kind == "infected" else "flow")
             case "diffuse" | "drift" | "boundary":
-                raise error("E107", f"`{node.kind}` is for continuous axes, which are not available yet", node.span)
+                hint = "use whole classes, with flows between neighbours: `U -> U[x + 1] rate D / dx^2`"
+                raise error(
+                    "E107", f"`{node.kind}` is for continuous axes, which are not available yet", node.span, hint
+                )
 
     def _flow(self, written: flows.Written) -> None:
         made = flows.flows(written, self._context.scope(), self._discrete)
@@ -205,10 +248,7 @@ class _Assembly:
     def _named(self, node: Node, kind: Kind) -> Named:
         for name in node.parts[0].parts:
             if self._context.kind(name.text) != kind:
-                raise error(
-                    "E201",
-                    f"there is no {kind} `{name.text}`",
-                    name.span,
-                    suggest(name.text, self._context.names(kind)),
-                )
+                known = self._context.names(kind)
+                hint = suggest(name.text, known) or (f"there are {listing(known)}" if known else f"name a {kind} first")
+                raise error("E201", f"there is no {kind} `{name.text}`", name.span, hint)
         return Named(tuple(name.text for name in node.parts[0].parts), node.span)

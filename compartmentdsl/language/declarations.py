@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from ..diagnostics import Diagnostic, Span, error
 from ..system.algebra import all_of, op
 from ..system.description import Definition, Dimension, Setting
-from ..system.expressions import ONE, ZERO, Expr, Index, own, substitute, walk
+from ..system.expressions import ONE, ZERO, Const, Expr, Index, own, substitute, walk
 from . import resolve
 from .dimensions import dimension
 from .flows import arrows, written
@@ -16,32 +19,37 @@ from .subscripts import subscripts
 from .syntax import Node
 
 
+def declared_by(statement: Node) -> list[tuple[Kind, Node, Node]]:
+    """The kind, the name and the declaration of each thing that a statement declares."""
+    match statement.kind:
+        case "dim":
+            return [("dimension", statement.parts[0], statement)]
+        case "params" | "compartments":
+            kind: Kind = "parameter" if statement.kind == "params" else "compartment"
+            return [(kind, item.parts[0], item) for item in statement.parts]
+        case "let" | "output":
+            return [("function" if statement.parts[2].kind == "formals" else "`let`", statement.parts[0], statement)]
+        case "flow" if statement.parts[0].kind == "flow_name":
+            return [("flow", statement.parts[0].parts[0], statement)]
+    return []
+
+
 class Declarations(Context):
+    def __init__(self, folder: Path, statements: Sequence[Node]) -> None:
+        super().__init__(folder)
+        self.statements = statements
+        for kind, name, node in (item for statement in statements for item in declared_by(statement)):
+            if earlier := self.declared.get(name.text):
+                message = f"`{name.text}` is already declared, as a {earlier.kind} on line {earlier.span.line}"
+                self.faults.append(Diagnostic("E202", message, name.span, "remove one, or give it another name"))
+            else:
+                self.declared[name.text] = Declared(kind, node, name.span)
+
     def scope(self) -> Scope:
         return Scope(self, {}, [0])
 
     def number(self, node: Node, scope: Scope) -> Expr:
         return resolve.number(node, scope)
-
-    def declare(self, statement: Node) -> None:
-        match statement.kind:
-            case "dim":
-                self._add("dimension", statement.parts[0], statement)
-            case "params" | "compartments":
-                for item in statement.parts:
-                    self._add("parameter" if item.kind == "param" else "compartment", item.parts[0], item)
-            case "let" | "output":
-                is_function = statement.parts[2].kind == "formals"
-                self._add("function" if is_function else "`let`", statement.parts[0], statement)
-            case "flow" if statement.parts[0].kind == "flow_name":
-                self._add("flow", statement.parts[0].parts[0], statement)
-
-    def _add(self, kind: Kind, name: Node, node: Node) -> None:
-        if earlier := self.declared.get(name.text):
-            message = f"`{name.text}` is already declared, as a {earlier.kind} on line {earlier.span.line}"
-            self.faults.append(Diagnostic("E202", message, name.span))
-        else:
-            self.declared[name.text] = Declared(kind, node, name.span)
 
     def dimension(self, name: str) -> Dimension:
         return self.once(("dimension", name), lambda: dimension(self.declared[name].node, self.scope()))
@@ -102,7 +110,7 @@ class Declarations(Context):
             refuse_table(value, formula.span)
         bounds = None
         if kind == "parameter" and node.parts[3]:
-            low, high = (refuse_stray(self.scope().number(end), (), end.span, "a range") for end in node.parts[3].parts)
+            low, high = map(self._range_end, node.parts[3].parts)
             bounds = (low, high)
         return Definition(name, indices, value, span, description, bounds)
 
@@ -114,18 +122,19 @@ class Declarations(Context):
             return tuple(dict.fromkeys(i for i in holder.children if isinstance(i, Index) and i in value.free))
         return tuple(own(dim) for dim in self.names("dimension") if own(dim) in value.free)
 
+    def _range_end(self, node: Node) -> Expr:
+        signed = node.parts if node.kind == "prefix" else (node,)
+        if signed[-1].plain_name == "inf" and "inf" not in self.declared and signed[0].text != "not":
+            return Const(-math.inf if signed[0].text == "-" else math.inf)
+        return refuse_stray(self.scope().number(node), (), node.span, "a range")
+
     def check_function(self, name: str) -> None:
-        """A function is resolved at each call. This finds the unknown names in one that is never called."""
-        _, axes, formals, body, _ = self.declared[name].node.parts
+        """Its body is resolved at each call."""
+        _, axes, formals, _, _ = self.declared[name].node.parts
         names = [formal.text for formal in formals.parts[0].parts]
         if axes or len(set(names)) < len(names):
-            raise error("E205", "a function has different names for its arguments, and no dimensions", formals.span)
-        nodes = list(body.descendants())
-        known = {"same", *names, *self.declared, *(node.parts[0].text for node in nodes if node.kind == "binder")}
-        known.update(label for dim in self.names("dimension") for label in self.dimension(dim).labels or ())
-        for node in nodes:
-            if node.kind == "reference" and node.parts[0].text not in known:
-                raise self.scope().unknown(node.parts[0])
+            message = "a function has different names for its arguments, and no dimensions"
+            raise error("E205", message, formals.span, "write `let f(u, v) = ...`")
 
     def setting(self, node: Node) -> Setting:
         """`p = 1` or `m[Paris, Nice] = 0.4`, in a scenario."""
@@ -143,10 +152,18 @@ class Declarations(Context):
         indices, scope = self.indices(name.text), self.filling(name.text)
         positions = subscripts(name, [index.dim for index in indices], given, scope)
         positions = tuple(substitute(position, self._renaming(scope)) for position in positions)
-        where = all_of(op("==", index, at) for index, at in zip(indices, positions, strict=True) if index != at)
+        for dim in (index.dim for index in indices if index.tag and positions.count(own(index.dim)) > 1):
+            hint = f"for the whole array, write `{name.text}` alone; for the diagonal, name its indices and use `if`"
+            raise error("E206", f"with `{dim}` twice, this could be the diagonal or the whole", given.span, hint)
+        pairs = [(index, at) for index, at in zip(indices, positions, strict=True) if at not in (index, own(index.dim))]
+        where = all_of(op("==", *pair) for pair in pairs)
         return refuse_stray(where, indices, given.span, f"`{name.text}`")
 
 
 def not_a_parameter(name: str, kind: str | None, span: Span | None) -> tuple[str, Span | None, str]:
     hint = f"give it a parameter for its initial value, as in `compartment {name} = {name}0`, and set that"
-    return f"`{name}` is a {kind}, not a parameter", span, hint if kind == "compartment" else ""
+    return (
+        f"`{name}` is a {kind}, not a parameter",
+        span,
+        hint if kind == "compartment" else "only a `param` can be given a new value",
+    )

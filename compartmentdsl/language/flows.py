@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -51,7 +52,7 @@ def clauses(nodes: Iterable[Node], alike: Sequence[str] = ("at", "every", "when"
         word = node.parts[0].text
         key = alike[0] if word in alike else word
         if key in found:
-            raise error("E108", f"this statement already has `{found[key].span.text}`", node.span)
+            raise error("E108", f"this statement already has `{found[key].span.text}`", node.span, "keep one")
         found[key] = node
     return found
 
@@ -62,12 +63,12 @@ def arrows(flow: Written, scope: Scope) -> list[Arrow]:
     found = []
     for side in flow.sources.parts:
         if not side.parts and len(flow.sources.parts) > 1:
-            raise error("E212", "a source is missing from this list", flow.sources.span)
+            raise error("E212", "a source is missing from this list", flow.sources.span, "remove the spare comma")
         for sources in _sources(side, scope):
             inner = scope._replace(same=sources[0].ref if len(sources) == 1 else None)
             targets = tuple(_end(end, inner) for end in flow.targets.parts)
             if not sources and not targets:
-                raise error("E212", "a flow needs a source or a target", flow.span)
+                raise error("E212", "a flow needs a source or a target", flow.span, "write `A -> B`, `-> B` or `A ->`")
             ranged = _ranged([end.ref for end in sources + targets], scope)
             indices = tuple(dict.fromkeys(ranged + bound))
             found.append(Arrow(sources, targets, ranged, indices, inner._replace(ranging=frozenset(ranged))))
@@ -80,7 +81,7 @@ def _refuse_odd_sources(flow: Written, found: list[Arrow]) -> None:
     for at, arrow in enumerate(found):
         name = " + ".join(end.ref.name for end in arrow.sources)
         if any(arrow.sources == other.sources for other in found[:at]):
-            raise error("E212", f"`{name}` is listed twice", flow.sources.span)
+            raise error("E212", f"`{name}` is listed twice", flow.sources.span, "list it once")
         for index in arrow.ranged:
             if index not in had[at] and any(index in other for other in had):
                 message = f"`{name}` has no dimension `{index.dim}`, which this flow needs"
@@ -100,6 +101,9 @@ def _end(node: Node, scope: Scope) -> End:
         left, _, right = last.parts
         swapped = _is_compartment(left, scope) and not _is_compartment(right, scope)
         before, last = ([right], left) if swapped else ([left], right)
+    if before and before[0].kind == "number" and (joined := re.search(r"([eE])\+\d", before[0].span.text)):
+        hint = f"if `{joined[1]}` is a compartment, put spaces round the `+`; if not, leave the `+` out"
+        raise error("E212", f"`{before[0].span.text}` could be one number, or part of a sum", before[0].span, hint)
     return End(_compartment(last, scope), scope.number(before[0]) if before else ONE)
 
 
@@ -117,7 +121,8 @@ def _compartment(node: Node, scope: Scope) -> Ref:
         raise error("E212", f"`{node.span.text}` is not a compartment", node.span, hint)
     name, context = node.parts[0], scope.context
     if name.text in context.declared:
-        raise error("E204", f"`{name.text}` is a {context.kind(name.text)}, not a compartment", name.span)
+        hint = f"if it holds a population, declare it as `compartment {name.text}`"
+        raise error("E204", f"`{name.text}` is a {context.kind(name.text)}, not a compartment", name.span, hint)
     hint = suggest(name.text, context.names("compartment")) or f"declare it: `compartment {name.text}`"
     raise error("E201", f"unknown compartment `{name.text}`", name.span, hint)
 
@@ -150,7 +155,7 @@ def flows(flow: Written, scope: Scope, discrete: bool) -> list[tuple[Flow, Sched
 def _refuse_wrong_kind(flow: Written, word: Node, discrete: bool) -> None:
     steady = word.text in ("rate", "flux")
     if "at" in flow.clauses and steady:
-        hint = f"a pulse takes `prob` or `amount`; for a flow that runs for a while, write `{word.text} if ... then ... else 0`"
+        hint = f"a pulse takes `prob` or `amount`; for a flow that lasts, write `{word.text} if ... then ... else 0`"
         raise error(
             "E213", f"a schedule makes a pulse, so it cannot go with `{word.text}`", flow.clauses["at"].span, hint
         )
@@ -160,7 +165,8 @@ def _refuse_wrong_kind(flow: Written, word: Node, discrete: bool) -> None:
             "E213", f"`{word.text}` is for a step or a pulse, and this model's time is continuous", word.span, hint
         )
     if "stages" in flow.clauses and (word.text != "rate" or discrete):
-        raise error("E213", "`stages` needs `rate` and continuous time", flow.clauses["stages"].span)
+        hint = "give the compartment a dimension for the steps spent in it" if discrete else "write it for each head"
+        raise error("E213", "`stages` needs `rate` and continuous time", flow.clauses["stages"].span, hint)
 
 
 def _over(node: Node, scope: Scope, indices: Sequence[Index], what: str) -> Expr:

@@ -21,11 +21,13 @@ _OPENERS = frozenset(
     {"model", "time", "dim", "param", "compartment", "let", "output", "scenario", "run", "infected", "new"}
     | {"next", "history", "set", "diffuse", "drift", "boundary"}
 )
+_ONE_VALUE = "write a number, a formula or a list"
 
 
-def parse(source: Source) -> list[Node]:
-    """The statements of a file. If any cannot be parsed, the error holds the fault of each."""
-    trees, faults = [], []
+def parse(source: Source) -> tuple[list[Node], list[Diagnostic]]:
+    """The statements of a file, and the fault of each that cannot be parsed."""
+    trees: list[Node] = []
+    faults: list[Diagnostic] = []
     for tokens in statements(source):
         try:
             if isinstance(tokens, Diagnostic):
@@ -34,22 +36,20 @@ def parse(source: Source) -> list[Node]:
         except ModelError as fault:
             faults += fault.diagnostics
         if len(faults) >= limits.ERRORS_SHOWN:
-            break
-    if faults:
-        raise ModelError(*faults)
-    return trees
+            raise ModelError(*faults)
+    return trees, faults
 
 
 def parse_expression(source: Source) -> Node:
     found = list(statements(source))
     if len(found) != 1:
-        raise error("E103", "expected one value", Span(source, 0, len(source.text)))
+        raise error("E103", "expected one value", Span(source, 0, len(source.text)), _ONE_VALUE)
     if isinstance(found[0], Diagnostic):
         raise ModelError(found[0])
     lead = [Token("NAME", "let", 0, 0), Token("NAME", "x", 0, 0), Token("symbol", "=", 0, 0)]
     *_, value, description = _statement(source, lead + found[0]).parts
     if description:
-        raise error("E103", "expected one value", description.span)
+        raise error("E103", "expected one value", description.span, _ONE_VALUE)
     return value
 
 

@@ -126,8 +126,9 @@ def _listed(node: Node, scope: Scope) -> Expr:
         raise error("E209", "there is no dimension for this list to run over", node.span, hint)
     index: Index = scope.filling[0]
     inner = scope._replace(filling=scope.filling[1:])
-    for item in node.parts:
-        if item and inner.filling and not any(part.kind == "list" for part in item.descendants()):
+    items = tuple(number(item, inner) for item in node.parts if item)
+    for item, value in zip(node.parts, items, strict=False):
+        if inner.filling and value.free.isdisjoint([inner.filling[0], own(inner.filling[0].dim)]):
             message = f"this should be a list over `{inner.filling[0].dim}`"
             raise error("E209", message, item.span, f"there are {counted(len(scope.filling), 'dimension')} to fill")
-    return Listed(index.dim, index, tuple(number(item, inner) for item in node.parts if item), node.span)
+    return Listed(index.dim, index, items, node.span)

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from ..diagnostics import Diagnostic, Span
-from ..system.algebra import factors, operands
+from ..system.algebra import operands
 from ..system.description import CLOCK, START, STEP, Flow, System, is_internal
-from ..system.expressions import ONE, Expr, Ref, refs, walk
+from ..system.expressions import ONE, ZERO, Expr, Op, Reduce, Ref, refs, walk
 from ..system.values import in_order
+
+_INSTEAD = {
+    "a parameter": "write `let` for what changes during a run",
+    "`where`": "use `if` in the formula",
+    "a schedule": "use `when` for an event that depends on the state",
+}
 
 
 def as_written(system: System) -> Iterator[Diagnostic]:
     """Faults among the flows and equations of each compartment."""
     for flow in system.flows:
-        if flow.kind == "rate" and _is_factor(system, flow.sources[0].ref, flow.law):
+        if flow.kind == "rate" and _is_factor(system, flow.sources[0].ref, flow.law, {}):
             source = flow.sources[0].ref.name
             message = f"a `rate` is for each head of `{source}`, so this moves the rate times `{source}` again"
             hint = f"write `flux` for the whole amount; if the square is meant, write `flux ... * {source}^2`"
@@ -28,7 +34,9 @@ def as_written(system: System) -> Iterator[Diagnostic]:
                 message = f"`{name}` has another number of stages on line {staged[0].span.line}"
                 yield Diagnostic("E212", message, flow.span, "the flows from one source share one chain of stages")
         if staged and equations:
-            yield Diagnostic("E212", f"`{name}` has stages, so it cannot have an equation", equations[0].span)
+            yield Diagnostic(
+                "E212", f"`{name}` has stages, so it cannot have an equation", equations[0].span, "use flows"
+            )
         if system.discrete:
             yield from _steps(system, name, leaving, bool(equations))
     if system.discrete and system.params[STEP.name].value != ONE and any(f.kind == "prob" for f in system.flows):
@@ -50,22 +58,26 @@ def _steps(system: System, name: str, leaving: list[Flow], has_equation: bool) -
         yield Diagnostic("E212", message, probs[0].span, "use one kind: rates compete, and probabilities add up")
     for flow in system.flows if has_equation else ():
         if any(end.ref.name == name for ends in flow.net for end in ends):
-            yield Diagnostic("E212", f"`{name}` has a `next` equation, so it cannot have flows", flow.span)
+            hint = "write all that changes it as flows, or all in the equation"
+            yield Diagnostic("E212", f"`{name}` has a `next` equation, so it cannot have flows", flow.span, hint)
 
 
-def _is_factor(system: System, source: Ref, law: Expr, depth: int = 0) -> bool:
-    for factor in factors(law)[0]:
-        base = (*operands(factor, "^"), factor)[0]
-        if base == source:
-            return True
-        is_let = isinstance(base, Ref) and base.kind == "let" and depth < len(system.lets)
-        if (
-            is_let
-            and isinstance(base, Ref)
-            and _is_factor(system, source, system.lets[base.name].at(base.subs), depth + 1)
-        ):
-            return True
-    return False
+def _is_factor(system: System, source: Ref, law: Expr, known: dict[Expr, bool]) -> bool:
+    """Whether the source multiplies every term of the law."""
+    if law not in known:
+        known[law] = False  # a circle of `let`s is reported later
+        every: Sequence[Expr] = ()
+        if isinstance(law, Ref) and law.kind == "let":
+            every = [system.lets[law.name].at(law.subs)]
+        elif isinstance(law, Reduce) and law.index not in source.free:
+            every = [law.body]
+        elif isinstance(law, Op):
+            shared = {"+": law.args, "-": law.args, "if": law.args[1:]}
+            every = law.args[:1] if law.name in ("/", "^", "neg") else shared.get(law.name, ())
+        found = [_is_factor(system, source, part, known) for part in every if part != ZERO]
+        in_product = any(_is_factor(system, source, part, known) for part in operands(law, "*"))
+        known[law] = law == source or in_product or (bool(found) and all(found))
+    return known[law]
 
 
 def refuse_circles(system: System) -> None:
@@ -80,8 +92,8 @@ def constants(system: System) -> Iterator[Diagnostic]:
         varying = sorted(system.reads(value).difference(system.params, system.lets))
         if varying:
             cause = "the time" if varying[0] == CLOCK else f"`{varying[0]}`"
-            hint = {"a parameter": "write `let` for what changes during a run", "`where`": "use `if` in the formula"}
-            yield Diagnostic("E210", f"{what} must be constant, but this depends on {cause}", span, hint.get(what))
+            hint = _INSTEAD.get(what, "write it with numbers and parameters only")
+            yield Diagnostic("E210", f"{what} must be constant, but this depends on {cause}", span, hint)
     for counter in system.counters:
         if counter.kind == "incidence" and counter.name in system.feedback:
             span = next(ref.span for value, _ in _formulas(system) for ref in refs(value) if ref.name == counter.name)
@@ -121,7 +133,7 @@ def _fixed(system: System) -> Iterator[tuple[str, Expr, Span | None]]:
 def _shaping(system: System) -> Iterator[tuple[str, Expr, Span | None]]:
     """The constants that `set` cannot change either."""
     if system.period:
-        yield "the period", system.period, None
+        yield "the period", system.period, next((ref.span for ref in refs(system.period)), None)
     for event in system.events:
         yield from (("a schedule", time, event.span) for schedule in event.schedules for time in schedule.times)
     for value, span in _formulas(system):

@@ -32,12 +32,21 @@ _ADVICE = {
     **dict.fromkeys('"“”„', 'close it with `"` on the same line'),
     **dict.fromkeys("²³¹⁻", "write a power as `x^2`"),
     **dict.fromkeys("{}", "use round brackets for arithmetic, and square ones for lists and subscripts"),
+    **dict.fromkeys("∅Ø", "leave the side empty for a birth or a death: `-> S` or `S ->`"),
+    **dict.fromkeys("⇒⇌↔⇄←", "write `A -> B`; for both ways, write two flows"),
+    **dict.fromkeys("‘`", 'text goes in double quotes: `"Lyon"`'),
+    "÷": "write `/`",
+    "√": "write `sqrt(x)`",
+    "∑": "write `sum(... for age)`",
+    "∞": "in a range, write `inf`",
+    "?": "write `if condition then a else b`",
+    "—": "write `-`",
     "&": "write `and`",
     "|": "write `or`, or `abs(x)`",
     "!": "write `not`",
     "%": "write `mod(a, b)` for a remainder, 0.05 for 5%, and `#` before a comment",
     ";": "write one statement a line, with nothing at its end",
-    ".": "a name cannot have a dot in it; use `_`",
+    ".": "a name has no dot in it: use `_`, and call a function by its bare name, as in `exp(x)`",
     "\\": "a line goes on by itself inside brackets, or after an operator or a comma",
 }
 
@@ -76,7 +85,9 @@ def _statement(source: Source, position: int) -> tuple[list[Token] | Diagnostic,
             elif text in CLOSERS.values():
                 opener = brackets.pop() if brackets else None
                 if opener is None:
-                    fault = fault or Diagnostic("E104", f"this `{text}` closes nothing", span)
+                    fault = fault or Diagnostic(
+                        "E104", f"this `{text}` closes nothing", span, "remove it, or add its opener"
+                    )
                 elif CLOSERS[opener.text] != text:
                     fault = fault or unclosed(source, opener, f"a `{text}` comes where `{CLOSERS[opener.text]}` should")
     if brackets:  # read on from the next line, so that the faults of later statements are found too
@@ -103,7 +114,7 @@ def _stray(character: str, span: Span) -> Diagnostic:
     if character in '"“”„':
         return Diagnostic("E102", "this string is never closed", span, _ADVICE[character])
     shown = f"`{character}`" if character.isprintable() else f"U+{ord(character):04X}"
-    return Diagnostic("E102", f"the character {shown} has no meaning here", span, _ADVICE.get(character))
+    return Diagnostic("E102", f"the character {shown} has no meaning here", span, _ADVICE.get(character, "remove it"))
 
 
 def _normal(kind: str, text: str) -> str:

@@ -10,11 +10,18 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from ..diagnostics import Diagnostic, ModelError, Span, error, listing, suggest
 from ..system.description import Counter, Definition, Dimension, Series
 from ..system.expressions import Data, Expr, Index, Ref, fresh, ordered, own, walk
+from ..system.values import circular
 from ..tables.dates import Calendar
 from .syntax import Node
 
 T = TypeVar("T")
 Kind = Literal["dimension", "parameter", "compartment", "`let`", "function", "flow"]
+_MEANT = {
+    "e": "write `exp(x)` for e to the x, or declare `param e = ...`",
+    "π": "write `pi`",
+    "time": "the time is `t`",
+    **dict.fromkeys(("true", "false", "True", "False", "TRUE", "FALSE"), "write 1 for yes, and 0 for no"),
+}
 
 
 class Declared(NamedTuple):
@@ -50,6 +57,10 @@ class Context(ABC):
     @abstractmethod
     def number(self, node: Node, scope: Scope) -> Expr: ...
 
+    @property
+    def has_errors(self) -> bool:
+        return any(fault.code.startswith("E") for fault in self.faults)
+
     def kind(self, name: str | None) -> Kind | None:
         return self.declared[name].kind if name in self.declared else None
 
@@ -68,8 +79,7 @@ class Context(ABC):
         """The result of some work. If it fails, its fault is kept once, and all that needs it fails in silence."""
         if key in self._doing:
             circle = list(dict.fromkeys(name for _, name in self._doing[self._doing.index(key) :]))
-            chain = ", which needs ".join(f"`{name}`" for name in [*circle[1:], circle[0]])
-            raise error("E203", f"a circular definition: `{circle[0]}` needs {chain}", self.declared[circle[0]].span)
+            raise circular(circle, self.declared[circle[0]].span)
         if key not in self._done:
             self._doing.append(key)
             try:
@@ -118,9 +128,12 @@ class Scope(NamedTuple):
         context = self.context
         if context.kind(name.text) != "dimension":
             if name.text in context.declared:
-                raise error("E204", f"`{name.text}` is a {context.kind(name.text)}, not a dimension", name.span)
-            hint = suggest(name.text, context.names("dimension")) or f"declare it: `dim {name.text} = [...]`"
-            raise error("E201", f"unknown dimension `{name.text}`", name.span, hint)
+                hint = f"for that many classes, declare `dim group = 1..{name.text}`"
+                hint = hint if context.kind(name.text) == "parameter" else "name one that a `dim` declares"
+                raise error("E204", f"`{name.text}` is a {context.kind(name.text)}, not a dimension", name.span, hint)
+            hint = f"declare it: `dim {name.text} = [...]`; an index is named as in `{name.text} in age`"
+            close = suggest(name.text, context.names("dimension"))
+            raise error("E201", f"unknown dimension `{name.text}`", name.span, close or hint)
         return context.dimension(name.text).name
 
     def binding(self, binders: Iterable[Node]) -> tuple[Scope, tuple[Index, ...]]:
@@ -130,9 +143,10 @@ class Scope(NamedTuple):
             name, dim = binder.parts
             if dim and dim.text != name.text:
                 if self.context.kind(name.text) == "dimension":
-                    raise error("E202", f"`{name.text}` is a dimension, so it cannot name another's index", name.span)
+                    message = f"`{name.text}` is a dimension, so it cannot name another's index"
+                    raise error("E202", message, name.span, f"choose a new name: `j in {dim.text}`")
                 if any(index.name == name.text for index in indices):
-                    raise error("E202", f"the index `{name.text}` is named twice", name.span)
+                    raise error("E202", f"the index `{name.text}` is named twice", name.span, "rename one")
                 indices.append(fresh(Index(name.text, self.dimension_named(dim)), (*self.taken, *indices)))
                 bound[name.text] = indices[-1]
             elif name.text in bound and (index := self.index_named(name.text)):
@@ -147,7 +161,10 @@ class Scope(NamedTuple):
     def unknown(self, name: Node) -> ModelError:
         context = self.context
         holders = [dim for dim in context.names("dimension") if name.text in _labels(context, dim)]
-        hint = suggest(name.text, [*self.bound, *context.declared])
+        hint = _MEANT.get(name.text) or suggest(name.text, [*self.bound, *context.declared])
+        if self.axis and (not hint or len(name.text) == 1):
+            hint = f"the index here is `{self.axis}`; to name another, add `for {name.text} in {self.axis}`"
+        hint = hint or f"declare it, as in `param {name.text} = ...`"
         if holders:
             hint = f"it is a class of `{holders[0]}`: use it in a subscript, or as in `{holders[0]} == {name.text}`"
         return error("E201", f"unknown name `{name.text}`", name.span, hint)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from ..diagnostics import ModelError, Source, error, listing, suggest
@@ -32,7 +33,8 @@ def setting(context: Declarations, values: Values, target: str, value: Any) -> S
     indices = values.system.params[name].indices
     where = _picked(context, values, target, indices, inside) if bracket else ONE
     if isinstance(value, float | int | numbers.Real):
-        return Setting(name, Const(float(value)), where)
+        with suppress(OverflowError):
+            return Setting(name, Const(float(value)), where)
     if not isinstance(value, str):
         return Setting(name, Data(Given(name, value), tuple(index.dim for index in indices), indices), where)
     node = parse_expression(Source(f"the value for {name}", value))

@@ -20,7 +20,11 @@ def subscripts(
     arguments = given.parts if given else ()
     if len(arguments) > len(dims):
         over = f"ranges over {listing(dims)}" if dims else "has no dimensions"
-        raise error("E206", f"`{name.text}` {over}, but here it has {counted(len(arguments), 'subscript')}", given.span)
+        message = f"`{name.text}` {over}, but here it has {counted(len(arguments), 'subscript')}"
+        hint = "give each subscript a dimension in its declaration, or leave it out"
+        if any(node.is_word("t") for node in given.descendants()):
+            hint = f"`{name.text}` alone is its present value, and `delay({name.text}, 1)` an earlier one"
+        raise error("E206", message, given.span, hint)
     if len(arguments) == len(dims) and all(len(argument.parts) == 1 for argument in arguments):
         return tuple(position(argument.parts[0], dim, scope) for argument, dim in zip(arguments, dims, strict=True))
     for dim in dims:
@@ -51,21 +55,25 @@ def _axis_of(argument: Node, name: str, dims: list[str], scope: Scope) -> str:
         fitting = [index.dim] if index.dim in dims else [d for d in dims if context.dimension(d).base == base]
     elif head.is_word("first", "last"):
         fitting = dims
-    elif (label := _label(head, inner)) is not None:
-        fitting = [dim for dim in dims if _find(label, context.dimension(dim).labels or ()) is not None]
+    elif (word := _label(head, inner)) is not None:
+        fitting = [dim for dim in dims if _find(word, context.dimension(dim).labels or ()) is not None]
     else:
-        fitting = [dim for dim in dims if context.dimension(dim).labels is None]
+        fitting = [dim for dim in dims if _may_be_numbered(head, context.dimension(dim).labels)]
     text = argument.span.text
     if not fitting:
         labels = [label for dim in dims for label in context.dimension(dim).labels or ()]
-        hint = f'a label that is also a name needs quotes: `"{text}"`' if text in labels else suggest(text, labels)
-        raise error(
-            "E206", f"`{text}` belongs to no dimension of `{name}`, which has {listing(dims)}", argument.span, hint
-        )
+        hint = suggest(text, labels) or "use one of their classes or indices"
+        hint = f'a label that is also a name needs quotes: `"{text}"`' if text in labels else hint
+        message = f"`{text}` belongs to no dimension of `{name}`, which has {listing(dims)}"
+        raise error("E206", message, argument.span, hint)
     if len(fitting) > 1:
         hint = f"say which, as in `{name}[{fitting[0]}={text}]`"
         raise error("E206", f"`{text}` could belong to any of {listing(fitting)}", argument.span, hint)
     return fitting[0]
+
+
+def _may_be_numbered(head: Node, labels: Sequence[str] | None) -> bool:
+    return labels is None or _literal(head) in labels
 
 
 def position(node: Node, dim: str, scope: Scope) -> Expr:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..diagnostics import Diagnostic
+from ..diagnostics import Diagnostic, error
 from .algebra import all_of, conjuncts, op, operands, total
-from .description import Definition, System
+from .description import Definition, Setting, System
 from .dynamics import coverage
 from .evaluate import Evaluator
 from .expressions import ONE, Const, Expr, Listed, Op, Reduce, Ref, inside, ordered, walk
@@ -101,13 +101,23 @@ def check_subscript(values: Evaluator, subscript: Subscript) -> Diagnostic | Non
     when = f" when {' and '.join(places)}" if places else ""
     text = ref.span.text if ref.span else ref.name
     if fractional[first]:
-        return Diagnostic("E208", f"the subscript of `{text}` for `{dim}` is not a whole number{when}", ref.span)
+        message = f"the subscript of `{text}` for `{dim}` is not a whole number{when}"
+        return Diagnostic("E208", message, ref.span, "use `floor` or `round`")
     labels = values.labels(dim)
     hint = f"`{dim}` runs from {labels[0]} to {labels[-1]}"
     if indices:
         edge = "> first" if at[first] < 0 else "< last"
         hint = f"rule that out with `where {indices[0].name} {edge}` or an `if`, or declare `{dim}` periodic"
     return Diagnostic("E208", f"`{text}` is off the end of `{dim}`{when}", ref.span, hint)
+
+
+def check_picks(values: Evaluator, setting: Setting) -> None:
+    """A setting whose subscripts pick no element would change nothing, and say nothing."""
+    indices = ordered(setting.where.free)
+    if not values.over(setting.where, indices).any():
+        ends = (f"`{i.dim}` runs from {values.labels(i.dim)[0]} to {values.labels(i.dim)[-1]}" for i in indices)
+        message = f"a subscript that is set for `{setting.name}` is off the end, or not a whole number"
+        raise error("E208", message, setting.span, "; ".join(ends))
 
 
 def check_lists(values: Evaluator) -> None:

@@ -112,7 +112,9 @@ class Evaluator:
         size = self.size(listed.dim)
         if len(listed.items) != size:
             have, need = counted(len(listed.items), "value"), counted(size, "class", "classes")
-            raise error("E209", f"this list has {have}, but `{listed.dim}` has {need}", listed.span)
+            raise error(
+                "E209", f"this list has {have}, but `{listed.dim}` has {need}", listed.span, "give one for each"
+            )
 
     def _reduce(self, expr: Reduce, grid: Mapping[Index, Any], rank: int) -> Any:
         size, combine = self.size(expr.index.dim), _REDUCTIONS[expr.op]

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..diagnostics import Diagnostic, ModelError, error
+from ..diagnostics import Diagnostic, ModelError, Span, error
 from ..tables.arrays import Floats
 from .algebra import choose
-from .bounds import Subscript, check_lists, check_overlaps, check_subscript, computed_subscripts
+from .bounds import Subscript, check_lists, check_overlaps, check_picks, check_subscript, computed_subscripts
 from .description import START, STEP, Definition, Setting, System, is_internal, stage_of
 from .evaluate import Evaluator
 from .expressions import Axis, Const, Expr, Index, Reduce, Ref, refs, transform, walk
@@ -27,10 +27,13 @@ def in_order(needs: Mapping[str, Iterable[str]], definitions: Mapping[str, Defin
         return [name for name in graphlib.TopologicalSorter(needs).static_order() if name in needs]
     except graphlib.CycleError as fault:
         circle = [name for name in reversed(fault.args[1][1:]) if " " not in name] or fault.args[1][1:]
-        chain = ", which needs ".join(f"`{name}`" for name in [*circle[1:], circle[0]])
-        raise error(
-            "E203", f"a circular definition: `{circle[0]}` needs {chain}", definitions[circle[0]].span
-        ) from None
+        raise circular(circle, definitions[circle[0]].span) from None
+
+
+def circular(circle: Sequence[str], span: Span | None) -> ModelError:
+    chain = ", which needs ".join(f"`{name}`" for name in [*circle[1:], circle[0]])
+    hint = "give one of them a value of its own"
+    return error("E203", f"a circular definition: `{circle[0]}` needs {chain}", span, hint)
 
 
 class Layout:
@@ -139,14 +142,21 @@ class Values:
         self.vector = self.packing.pack(self.params)
 
     def changed(self, settings: Iterable[Setting]) -> Values:
-        formulas = dict(self.formulas)
+        formulas, settings = dict(self.formulas), list(settings)
         for name, value, where, span in settings:
             old = formulas[name]
             if not isinstance(value, Const):
                 value = _in_terms_of(old, value)
             value = choose(where, value, old.value)
             formulas[name] = Definition(name, old.indices, value, span, old.description, old.bounds)
-        return Values(self.system, formulas, self)
+        try:
+            values = Values(self.system, formulas, self)
+        except RecursionError:
+            raise error("E109", "too many settings are laid over each other", None, "give the whole array") from None
+        for setting in settings:
+            if setting.where.free:
+                check_picks(values.at(values.start), setting)
+        return values
 
     def for_system(self, system: System) -> Values:
         """The same numbers, for a system that was derived from this one and has the same parameters."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..diagnostics import error
-from .arrays import Classes, Floats, locate
+from .arrays import Classes, Floats, Positions, first_repeat, locate
 
 
 class Given:
@@ -19,13 +19,13 @@ class Given:
         self._dimensions = [str(dimension) for dimension in getattr(value, "dims", ())]
         self._labels: list[list[str] | None] = []
         if isinstance(value, Mapping):
-            self._labels, value = [[str(key) for key in value]], list(value.values())
+            self._labels, value = _nested(name, value)
         elif self._dimensions:
             self._labels = [_labels(value.indexes.get(dimension)) for dimension in value.dims]
         elif hasattr(value, "axes"):
             self._labels = [_labels(axis) for axis in value.axes]
         try:
-            if np.iscomplexobj(value):
+            if np.iscomplexobj(value) or np.ma.is_masked(value):
                 raise TypeError
             self._array = np.array(value, dtype=float)
         except (TypeError, ValueError, OverflowError):
@@ -38,21 +38,39 @@ class Given:
         names, shape = [axis.name for axis in axes], tuple(len(axis.labels) for axis in axes)
         if array.ndim == 0:
             return np.full(shape, array)
-        if sorted(self._dimensions) == sorted(names):
-            order = [self._dimensions.index(name) for name in names]
+        if len(names) == len(set(names)) == array.ndim and set(self._dimensions) & set(names):
+            others = iter(at for at, name in enumerate(self._dimensions) if name not in names)
+            order = [self._dimensions.index(name) if name in self._dimensions else next(others) for name in names]
             array, labels = array.transpose(order), [labels[at] for at in order]
+        for at, (given, axis) in enumerate(zip(labels, axes, strict=True) if array.ndim == len(axes) else ()):
+            if given is not None:
+                array = array.take(np.argsort(self._positions(given, axis)), axis=at)
         if array.shape != shape:
             wanted = f"shape {shape}, over {', '.join(names)}" if axes else "a single number"
             raise error("E401", f"the value for `{self._name}` has shape {array.shape}, but it needs {wanted}")
-        for at, (given, axis) in enumerate(zip(labels, axes, strict=False)):
-            if given is not None:
-                positions = locate(given, axis, lambda _: None)
-                if len(set(positions)) < len(positions):
-                    raise error("E401", f"the value for `{self._name}` repeats a class of `{axis.name}`")
-                array = array.take(np.argsort(positions), axis=at)
         return array
+
+    def _positions(self, labels: Sequence[str], axis: Classes) -> Positions:
+        positions = locate(labels, axis, lambda _: None)
+        if repeat := first_repeat(positions):
+            raise error("E401", f"the value for `{self._name}` repeats `{labels[repeat[0]]}`")
+        for at in np.setdiff1d(np.arange(len(axis.labels)), positions)[:1]:
+            hint = f'to change one element, name it: `with_params(**{{"{self._name}[...]": value}})`'
+            raise error("E401", f"the value for `{self._name}` has no `{axis.labels[at]}`", None, hint)
+        return positions
+
+
+def _nested(name: str, mapping: Mapping[Any, Any]) -> tuple[list[list[str] | None], list[Any]]:
+    """The labels and the values of a mapping, whose rows may carry labels of their own."""
+    rows = [Given(name, row) for row in mapping.values()]
+    inner = (rows[0]._labels or [None] * rows[0]._array.ndim) if rows else []
+    axes = [Classes(name, labels) for labels in inner if labels is not None]
+    is_labelled = bool(axes) and len(axes) == len(inner)
+    if not is_labelled and any(any(row._labels) for row in rows):
+        raise error("E401", f"only some rows of the value for `{name}` have labels")
+    return [[str(key) for key in mapping], *inner], [row.arrange(axes) if is_labelled else row._array for row in rows]
 
 
 def _labels(index: Any) -> list[str] | None:
-    unlabelled = index is None or (type(index).__name__ == "RangeIndex" and index.start == 0)
+    unlabelled = index is None or (type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1))
     return None if unlabelled else [str(label) for label in index]

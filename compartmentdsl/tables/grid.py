@@ -56,8 +56,8 @@ class Grid:
             raise error("E302", "it is not clear which column holds the values", span, hint)
         return others[0]
 
-    def without_first_column(self) -> Grid:
-        return Grid(self.source, self.separator, [row[1:] for row in self.rows], self.lines)
+    def with_columns(self, columns: Sequence[int]) -> Grid:
+        return Grid(self.source, self.separator, [[row[at] for at in columns] for row in self.rows], self.lines)
 
 
 def read_grid(path: Path, span: Span, wanted: Wanted, sheet: str | None = None) -> Grid:
@@ -76,7 +76,8 @@ def read_grid(path: Path, span: Span, wanted: Wanted, sheet: str | None = None) 
     if len(rows) > 1 and {len(row.cells) for row in rows[1:]} == {len(rows[0].cells) + 1}:
         _add_corner(grid, rows, wanted)
     _square_off(grid)
-    return grid
+    kept = [at for at in range(len(grid.rows[0])) if any(row[at] for row in grid.rows)]
+    return grid if len(kept) == len(grid.rows[0]) else grid.with_columns(kept)
 
 
 def _table(rows: list[Row], wanted: Wanted) -> list[Row]:
@@ -163,7 +164,7 @@ def _add_corner(grid: Grid, rows: list[Row], wanted: Wanted) -> None:
 
 
 def _square_off(grid: Grid) -> None:
-    """Refuse ragged rows, and drop empty columns."""
+    """A row may leave out empty cells at its end."""
     rows, width, is_spaced = grid.rows, len(grid.rows[0]), grid.separator.startswith(" ")
     for number, row in enumerate(rows):
         if len(row) != width:
@@ -172,6 +173,3 @@ def _square_off(grid: Grid) -> None:
                 message = f"this row has {len(row)} cells, and the first has {width}"
                 raise error("E305", message, grid.place(number, min(width, len(row) - 1)), hint)
             row[:] = row[:width] + [""] * (width - len(row))
-    kept = [column for column in range(width) if any(row[column] for row in rows)]
-    if len(kept) < width:
-        rows[:] = [[row[column] for column in kept] for row in rows]

@@ -63,7 +63,7 @@ class TimeSeries:
                 row[~known] = self.missing
             elif not known.any():
                 whose = "".join(f" for `{axis.labels[at]}`" for axis, at in zip(axes, where, strict=False))
-                raise error("E304", f"`{grid.source.name}` has no values{whose}", self.span)
+                raise error("E304", f"`{grid.source.name}` has no values{whose}", self.span, "add some, or `missing=`")
             elif self.hold:
                 row[:] = row[known][np.maximum(np.cumsum(known) - 1, 0)]
             else:

@@ -30,8 +30,7 @@ class _Layout(NamedTuple):
 
 def read_wide(grid: Grid, axes: Sequence[Classes], span: Span, decimal: str | None, gaps_allowed: bool) -> Floats:
     """The array, with NaN where the file has no value."""
-    if _has_row_numbers_too(grid, axes):
-        grid = grid.without_first_column()
+    grid = _labels_first(grid, axes)
     ways = [(axes[0], None), (None, axes[0])] if len(axes) == 1 else [(axes[0], axes[1]) if axes else (None, None)]
     layouts = [_Layout(*way, top, left) for way in ways for top, left in itertools.product((0, 1), repeat=2)]
     layouts = [layout for layout in layouts if len(grid.rows) > layout.top and len(grid.rows[0]) > layout.left]
@@ -52,12 +51,23 @@ def read_wide(grid: Grid, axes: Sequence[Classes], span: Span, decimal: str | No
     return arrays[0]
 
 
-def _has_row_numbers_too(grid: Grid, axes: Sequence[Classes]) -> bool:
-    """R and pandas number the rows of a data frame, before its column of labels."""
+def _labels_first(grid: Grid, axes: Sequence[Classes]) -> Grid:
+    """A data frame may have row numbers before its column of labels, or that column elsewhere, or one of remarks."""
     header, body = grid.rows[0], grid.rows[1:]
-    if not (axes and body and len(header) > 2 and not header[0] and all(row[0].isdigit() for row in body)):
-        return False
-    return folded(header[1]) == folded(axes[0].name) or not any(is_value(row[1]) for row in body)
+    if not (axes and body and len(header) > 2):
+        return grid
+    columns, classes = list(range(len(header))), Matcher(axes[-1].labels)
+    unlabelled = [at for at in columns if classes.find(header[at]) is None and not is_number(header[at])]
+    wordy = [at for at in unlabelled if not any(is_number(row[at]) for row in body) and any(row[at] for row in body)]
+    named = [at for at in unlabelled if folded(header[at]) == folded(axes[0].name)]
+    if not (named or wordy):
+        return grid
+    first = (named or wordy)[0]
+    is_numbered = not header[0] and all(row[0].isdigit() for row in body)
+    if not named and first != int(is_numbered):
+        return grid
+    spare = [first, *[0] * is_numbered, *(at for at in wordy if header[at] and _are_words([row[at] for row in body]))]
+    return grid.with_columns([first, *(at for at in columns if at not in spare)])
 
 
 def _implausibility(grid: Grid, layout: _Layout) -> tuple[int, ...]:

@@ -11,6 +11,7 @@ SAVED = {
     **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac-roman")},
     "dos code page": CLEAN.encode("cp850"),
     "decoded wrongly once": CLEAN.encode().decode("cp1252"),
+    "a stray byte": CLEAN.encode() + b"# caf\xe9",
     "decomposed accents": unicodedata.normalize("NFD", CLEAN),
     **{f"line ends {end!r}": CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n")},
     "no last line end": CLEAN.rstrip(),

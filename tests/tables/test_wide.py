@@ -26,6 +26,7 @@ MATRIX = [[1, 2, 3], [4, 5, 6], [7, 8, 9]]
         "Contacts, by age\n,contact,,\nage,old,young,mid\nmid,6,4,5\nold,9,7,8\nyoung,3,1,2",
         "old young mid\nmid 6 4 5\nold 9 7 8\nyoung 3 1 2",
         '"","age","old","young","mid"\n"1","mid",6,4,5\n"2","old",9,7,8\n"3","young",3,1,2',
+        "old,young,age,mid,remarks\n6,4,mid,5,\n9,7,old,8,a guess\n3,1,young,2,checked",
         "old,young,mid\n9,7,8\n3,1,2\n6,4,5",
         "# old young mid\n9 7 8\n3 1 2\n6 4 5",
         ",old,young,mid\n0,9,7,8\n1,3,1,2\n2,6,4,5",
