@@ -4,6 +4,7 @@ A function has annotated arguments of the types below, of `int`, `float` or `boo
 It may use assignment, `if`, `while`, `for ... in range(a, b)`, `break`, `return`, arithmetic, comparisons, elements,
 fields, constants and tuples of its module, other such functions, `abs`, `min`, `max`, `int`, `float`, and
 `math.sqrt`, `math.floor` and `math.fmod`. A variable keeps the type of its first value. `min` and `max` pass a NaN on.
+What is added to a variable named `total` may be added in any order, so that the loop can be vectorised.
 """
 
 from __future__ import annotations

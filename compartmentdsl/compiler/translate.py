@@ -94,6 +94,9 @@ class _Translation:
                 self._value(call)
             case ast.Assign([target], value):
                 self._assign(target, self._value(value))
+            case ast.AugAssign(ast.Name("total") as target, ast.Add(), value):
+                terms = self._value(target), self._as("double", self._value(value))
+                self._assign(target, _Value("double", code.let(f"fadd reassoc contract {terms[0]}, {terms[1].text}")))
             case ast.AugAssign(target, operator, value):
                 self._assign(target, self._value(ast.BinOp(target, operator, value)))
             case ast.Return(value):

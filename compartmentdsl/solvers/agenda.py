@@ -182,7 +182,8 @@ class Agenda:
         self._count(number)
         kernel.run(run.t, given.ctypes.data, run.p, self._bound[number], out.ctypes.data, run.past)
         if not np.isfinite(out).all():
-            raise RunError(faults.in_event(stepper.values.for_system(system), event, run.t, given, PULSE))
+            now = faults.Moment(stepper.values.for_system(system), run.t, given, run.past)
+            raise RunError(faults.in_event(now, event, PULSE))
         arrays = list(layout.unpack(out).values())
         if event.assignment and outputs[0].name == CHANGED:
             self._set(event, event.assignment.target.name, *arrays)
@@ -197,7 +198,7 @@ class Agenda:
         if stepper.is_watching(name) and (array < np.minimum(state[where], 0) - 1e-9 * np.abs(state[where])).any():
             stepper.stop_watching(name)
             if event.flows:
-                element = stepper.values.state_name(where.start + int(np.argmin(array)))
+                element = faults.state_name(stepper.values, where.start + int(np.argmin(array)))
                 self._warnings.append(faults.overdrawn(element, event.label, event.span, stepper.run.t))
         state[where] = array
 

@@ -69,8 +69,6 @@ class Simulation:
         run.stop, run.closing = stop, closing
         while True:
             status = stepper.advance(stepper.address)
-            if stepper.sparse and stepper.sparse.raised:
-                raise stepper.sparse.raised
             if run.negative >= 0:
                 self._went_negative()
             if status == record.REACHED:
@@ -84,6 +82,9 @@ class Simulation:
                 stepper.forget()
             elif status == record.CHANGE_METHOD:
                 stepper.change_method()
+            elif status == record.REVIEW:
+                run.advice = 0
+                stepper.sparse.review(stepper)
             elif status != record.COLLAPSED or not slide(stepper):
                 raise RunError(self._cause(status))
 
@@ -104,38 +105,44 @@ class Simulation:
         if run.attempts - attempts >= _PACE_WINDOW:
             self._pace = (run.attempts, run.t)
             if (run.until - run.t) * (run.attempts - attempts) > limits.SOLVER_STEPS * (run.t - t):
-                what = f"the run would take more than the limit of {limits.SOLVER_STEPS:,} steps, at its pace"
-                state, slope = self.stepper.vector(run.y), self.stepper.vector(run.f)
-                fault = faults.collapsed(self.stepper.values, run.t, state, slope, what)
+                what = f"the steps are so short that the run would pass the limit of {limits.SOLVER_STEPS:,}"
+                fault = faults.stalled(self._moment(), self.stepper.vector(run.f), what)
                 if self.stepper.plan.method == "explicit":
                     fault.help = "the model may be stiff: leave the choice to `--method auto`"
                 raise RunError(fault)
 
+    def _moment(self, before: bool = False) -> faults.Moment:
+        stepper, run = self.stepper, self.stepper.run
+        t, state = (run.t_old, run.y_old) if before else (run.t, run.y)
+        return faults.Moment(stepper.values, t, stepper.vector(state), run.past)
+
     def _went_negative(self) -> None:
         stepper, run = self.stepper, self.stepper.run
-        state = stepper.vector(run.y_old if run.is_map else run.y)
-        t = run.t_old if run.is_map else run.t
-        self.warnings.append(faults.below_zero(stepper.values, t, state, run.negative, run.negative_time))
-        if stepper.plan.method in FIXED:
-            self.warnings[-1].help = "a step that is too long can do this: try a shorter `--step`"
+        is_fixed = stepper.plan.method in FIXED
+        warning = faults.below_zero(self._moment(before=run.is_map or is_fixed), run.negative, run.negative_time)
+        if is_fixed:
+            warning.help = "a step that is too long can do this: try a shorter `--step`"
+        self.warnings.append(warning)
         stepper.stop_watching(stepper.values.states.locate(run.negative)[0])
         run.negative = -1
 
+    @np.errstate(all="ignore")
     def _cause(self, status: int) -> Diagnostic:
         stepper, run = self.stepper, self.stepper.run
-        values, plan, state, slope = stepper.values, stepper.plan, stepper.vector(run.y), stepper.vector(run.f)
+        plan, now, slope = stepper.plan, self._moment(), stepper.vector(run.f)
         if status == record.BAD_ROW:
             position = plan.layout.locate(int(np.argmin(np.isfinite(stepper.rows[run.row]))))
-            return faults.in_row(values, plan.names, position, plan.times[run.row])
+            return faults.in_row(stepper.values, plan.names, position, plan.times[run.row])
         if status == record.UNSOLVED:
-            message = f"the implicit equations of the step from t = {run.t:g} have no solution that could be found"
-            return Diagnostic("E503", message, None, "try a shorter `--step`, or `--method auto`")
-        with np.errstate(all="ignore"):
-            step = plan.step or 16 * math.ulp(run.t)
-            fault = faults.not_finite(values, run.t, state, None if run.is_map else slope, step)
-            if status == record.COLLAPSED and "without bound" in fault.message and np.abs(state).max() < 1e150:
-                return faults.collapsed(values, run.t, state, slope, "the solver's steps have shrunk to nothing")
-        if plan.method in ("euler", "rk4"):
+            fault = faults.stalled(now, slope, "no solution of the step's implicit equations could be found")
+        elif plan.step:
+            found = faults.not_finite(now, None if run.is_map else slope, plan.step)
+            fault = found or faults.unbounded(now, int(np.argmax(np.abs(now.state))))
+        else:
+            found = faults.racing(now, slope) if np.isfinite(slope).all() else None
+            found = found or faults.not_finite(now, slope, 16 * math.ulp(run.t))
+            fault = found or faults.stalled(now, slope, "the solver's steps have shrunk to nothing")
+        if status == record.UNSOLVED or plan.method in ("euler", "rk4"):
             fault.help = "a step that is too long can do this: try a shorter `--step`, or `--method auto`"
         return fault
 

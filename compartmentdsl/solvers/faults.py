@@ -7,44 +7,61 @@ from typing import Any
 
 import numpy as np
 
+from ..compiler.kernel import Bound, Kernel
 from ..diagnostics import Diagnostic, Span
 from ..system.algebra import choose
-from ..system.description import Event, Flow, System, is_internal
+from ..system.description import Definition, Event, Flow, System, is_internal
 from ..system.dynamics import effect
 from ..system.evaluate import Evaluator
-from ..system.expressions import Expr, Index, Op, walk
+from ..system.expressions import Expr, Index
 from ..system.fluxes import ROUNDING, claims, on_the_grid, taken
-from ..system.functions import KINKS
+from ..system.thresholds import jumps
 from ..system.values import Values
 from ..tables.arrays import Floats
 
 _HUGE = 1e150
 
 
-def not_finite(values: Values, t: float, state: Floats, slope: Floats | None, step: float) -> Diagnostic:
-    """`state` is the last good one. The fault may lie a little ahead of it, along its slope."""
-    if np.abs(state).max() > _HUGE:
-        return _unbounded(values, t, state, int(np.argmax(np.abs(state))))
-    system = values.system
-    for reach in (0.0, step, 1e3 * step, 1e6 * step) if slope is not None and np.isfinite(slope).all() else (0.0,):
-        numbers = values.at(t + reach, state + reach * slope if reach and slope is not None else state)
-        if fault := _impossible(numbers, system.flows, "", t) or _first_bad(numbers, system.flows, t):
-            return fault
+class Moment(Evaluator):
+    """The model at one time of a run. `past` is the address of the run's record, which only native code can read."""
+
+    def __init__(self, values: Values, t: float, state: Floats, past: int | None) -> None:
+        super().__init__(values.system, values.params | values.states.unpack(state), t)
+        self.values, self.state, self.past = values, state, past
+
+    def moved(self, time: float, change: Floats) -> Moment:
+        return Moment(self.values, self.t + time, self.state + change, self.past)
+
+    def over(self, expr: Expr, indices: Sequence[Index]) -> Floats:
+        if not self.past or self.system.reads(expr).isdisjoint(lag.name for lag in self.system.lags):
+            return super().over(expr, indices)
+        kernel = Kernel(self.system, [Definition("value", tuple(indices), expr)])
+        flat = Bound(kernel, self.values)(self.t, self.state, self.past)
+        return flat.reshape(self.shape([index.dim for index in indices]))
+
+
+def not_finite(now: Moment, slope: Floats | None, step: float) -> Diagnostic | None:
+    """The state is the last good one. The fault may lie a little ahead of it, along its slope."""
+    if np.abs(now.state).max() > _HUGE:
+        return unbounded(now, int(np.argmax(np.abs(now.state))))
+    system, ahead = now.system, [now]
+    if slope is not None and np.isfinite(slope).all():
+        ahead += [now.moved(reach, reach * slope) for reach in (step, 1e3 * step, 1e6 * step)]
+    for numbers in ahead:
+        fault = _impossible(numbers, system.flows, "", now.t) or _first_bad(numbers, system.flows, now.t)
         for target, indices, value, span in system.equations:
             what = f"the equation for `{target.name}`"
-            if fault := _bad(numbers, choose(on_the_grid(system, [target]), value), indices, what, span, t):
-                return fault
-    if system.lags:
-        hint = "a delayed value may be the cause"
-        return Diagnostic("E501", f"a rate of change is not finite at t = {t:g}", system.lags[0].span, hint)
-    return _unbounded(values, t, state, int(np.argmax(np.abs(state))))
+            fault = fault or _bad(numbers, choose(on_the_grid(system, [target]), value), indices, what, span, now.t)
+        if fault:
+            return fault
+    return None
 
 
-def in_event(values: Values, event: Event, t: float, state: Floats, occasion: str) -> Diagnostic:
-    numbers, flows = values.at(t, state), values.system.flows if event.flows else ()
-    fault = _impossible(numbers, flows, occasion, t) or _first_bad(numbers, flows, t)
+def in_event(now: Moment, event: Event, occasion: str) -> Diagnostic:
+    flows, t = now.system.flows if event.flows else (), now.t
+    fault = _impossible(now, flows, occasion, t) or _first_bad(now, flows, t)
     if change := event.assignment:
-        fault = _bad(numbers, choose(change.where, change.value), change.indices, f"`{event.label}`", event.span, t)
+        fault = _bad(now, choose(change.where, change.value), change.indices, f"`{event.label}`", event.span, t)
     return fault or Diagnostic("E501", f"`{event.label}` gives a value that is not finite at t = {t:g}", event.span)
 
 
@@ -95,7 +112,8 @@ def _bad(
     array = numbers.over(expr, indices)
     for at in np.argwhere(~np.isfinite(array))[:1]:
         if np.isnan(array[tuple(at)]):
-            kind, hint = "not a number", "look for the root or the logarithm of a negative number"
+            kind = "not a number"
+            hint = "look for a root or a logarithm of a negative number; `max(x, 0)` guards one that reaches zero"
         else:
             kind, hint = "infinite", "look for a division by zero, or the logarithm of zero"
         return Diagnostic("E501", f"{what}{_class(numbers, indices, at)} is {kind} at t = {t:g}", span, hint)
@@ -109,64 +127,76 @@ def _class(numbers: Evaluator, indices: Sequence[Index], at: Iterable[Any]) -> s
     return f", for {' and '.join(parts)}," if parts else ""
 
 
-def _unbounded(values: Values, t: float, state: Floats, position: int) -> Diagnostic:
-    span = values.system.states[values.states.locate(position)[0]].span
-    message = f"`{values.state_name(position)}` grows without bound: it is {state[position]:g} at t = {t:g}"
+def state_name(values: Values, position: int) -> str:
+    """The class that a state belongs to. Its stage is no part of that."""
+    name, at = values.states.locate(position)
+    dims = [dim for dim in values.system.states[name].dims if not is_internal(dim)]
+    return values.at(values.start).element(name, dims, at[: len(dims)])
+
+
+def _span(values: Values, position: int) -> Span | None:
+    return values.system.states[values.states.locate(position)[0]].span
+
+
+def _effects(now: Moment, position: int) -> list[tuple[float, Flow]]:
+    """What each flow that the user wrote does to one state."""
+    name, at = now.values.states.locate(position)
+    return [
+        (float(now.over(effect(now.system, flow, end, sign), now.system.states[name].indices)[at]), flow)
+        for flow in now.system.flows
+        for sign, ends in zip((-1, 1), flow.net, strict=True)
+        for end in ends
+        if end.ref.name == name and flow.written is not None
+    ]
+
+
+def unbounded(now: Moment, position: int) -> Diagnostic:
+    value, span, through = now.state[position], _span(now.values, position), ""
+    if pushing := [(abs(change), flow) for change, flow in _effects(now, position) if change * np.sign(value) > 0]:
+        flow = max(pushing, key=lambda entry: entry[0])[1]
+        span, through = flow.span, f", through the flow `{flow.label}`"
+    name = state_name(now.values, position)
+    message = f"`{name}` grows without bound{through}: it is {value:g} at t = {now.t:g}"
     return Diagnostic("E501", message, span, "end the run earlier, or add what limits its growth")
 
 
-def collapsed(values: Values, t: float, state: Floats, slope: Floats, reached: str) -> Diagnostic:
+def racing(now: Moment, slope: Floats) -> Diagnostic | None:
+    """A state that is at its largest, and would double in next to no time."""
+    length = max(now.t - now.values.start, abs(now.t))
+    fast = (slope / now.state * length > 1e9) & (np.abs(now.state) > 10 * np.abs(now.values.initial))
+    fast &= np.abs(now.state) > 1e-6 * np.abs(now.state).max()
+    return unbounded(now, int(np.argmax(np.abs(now.state) * fast))) if fast.any() else None
+
+
+def stalled(now: Moment, slope: Floats, what: str) -> Diagnostic:
     """The steps have become too short to get anywhere."""
-    with np.errstate(all="ignore"):
-        pace = np.nan_to_num(slope / state, nan=0.0, posinf=0.0, neginf=0.0)
-    length = max(t - values.start, abs(t))
-    racing = pace * length > 1e9
-    if racing.any() and np.abs(state[racing]).max() > 1e3 * np.abs(values.initial[racing]).max():
-        return _unbounded(values, t, state, int(np.argmax(np.abs(state) * racing)))
-    if switching := _switching(values.system):
-        hint = "if it switches back and forth there, make the switch smooth, or use `when` with two levels"
-        return Diagnostic(
-            "E503", f"{reached} at t = {t:g}; {switching[0]} has a switch on the state", switching[1], hint
-        )
-    worst = int(np.argmax(np.abs(pace)))
-    span = values.system.states[values.states.locate(worst)[0]].span
-    message = f"{reached} at t = {t:g}, where `{values.state_name(worst)}` is {state[worst]:g} and changes fastest"
-    return Diagnostic(
-        "E503", message, span, "look for a division by a value that reaches zero, or a rate far too large"
+    worst = int(
+        np.argmax(np.nan_to_num(np.abs(slope) / (np.abs(now.state) + 1e-12 * np.abs(now.state).max() + 1e-150)))
     )
+    name, value = state_name(now.values, worst), now.state[worst]
+    message = f"at t = {now.t:g}, where `{name}` is {value:g} and changes fastest, {what}"
+    if switching := _switching(now.system):
+        hint = "if it switches back and forth there, make the switch smooth, or use `when` with two levels"
+        return Diagnostic("E503", f"{message}; {switching[0]} has a switch on the state", switching[1], hint)
+    hint = "look for a division by a value that reaches zero, or a rate far too large"
+    return Diagnostic("E503", message, _span(now.values, worst), hint)
 
 
 def _switching(system: System) -> tuple[str, Span] | None:
     places = [(f"the flow `{flow.label}`", flow.law, flow.span) for flow in system.flows]
     places += [(f"the equation for `{e.target.name}`", e.value, e.span) for e in system.equations]
-    for what, expr, span in places:
-        lets = [let.value for name, let in system.lets.items() if name in system.reads(expr) and not is_internal(name)]
-        jumps = [
-            node
-            for node in walk(expr, *lets)
-            if isinstance(node, Op) and node.name in KINKS - {"min", "max", "abs", "if"}
-        ]
-        if system.states_read(*jumps):
-            return what, span
-    return None
+    return next(((what, span) for what, expr, span in places if jumps(system, [expr])), None)
 
 
-def below_zero(values: Values, t: float, state: Floats, position: int, when: float) -> Diagnostic:
+def below_zero(now: Moment, position: int, when: float) -> Diagnostic:
     """The flow that takes most from a class which is empty is the one that overdraws it."""
-    system, (name, at) = values.system, values.states.locate(position)
-    state = state.copy()
-    state[position] = max(state[position], 0.0)
-    numbers, compartment = values.at(t, state), system.compartments[name]
-    blame: list[tuple[float, str, Span | None]] = [(np.inf, "the model", compartment.span)]
-    for flow in system.flows:
-        for sign, ends in zip((-1, 1), flow.net, strict=True):
-            for end in (end for end in ends if end.ref.name == name):
-                change = numbers.over(effect(system, flow, end, sign), compartment.indices)[at]
-                blame.append(
-                    (0.0 if flow.kind != "flux" and sign < 0 and change < 0 else change, flow.label, flow.span)
-                )
+    name = now.values.states.locate(position)[0]
+    blame: list[tuple[float, str, Span | None]] = [(np.inf, "the model", _span(now.values, position))]
+    for change, flow in _effects(now, position):
+        is_capped = now.system.discrete and flow.kind != "flux" and any(end.ref.name == name for end in flow.sources)
+        blame.append((0.0 if is_capped else change, flow.label, flow.span))
     _, label, span = min(blame, key=lambda entry: entry[0])
-    return overdrawn(values.state_name(position), label, span, when)
+    return overdrawn(state_name(now.values, position), label, span, when)
 
 
 def overdrawn(element: str, flow: str, span: Span | None, t: float) -> Diagnostic:

@@ -13,11 +13,11 @@ from ..compiler.jacobian import Jacobian
 from ..compiler.kernel import Kernel
 from ..compiler.machine import translated
 from ..system.description import Definition, System
-from ..system.dynamics import right_hand_side
+from ..system.dynamics import multiplying, right_hand_side
 from ..system.events import consequences
 from ..system.expressions import Op, ordered
 from ..system.switches import unsettled
-from ..system.thresholds import Ramp, Triggers, gap_of, jumps, softened, triggers
+from ..system.thresholds import Ramp, Triggers, branch_of, gap_of, has_kinks, jumps, softened, triggers
 
 
 class Consequence(NamedTuple):
@@ -50,6 +50,10 @@ class Programs:
     def jacobian(self) -> Jacobian:
         return Jacobian(self.system, self.formulas, list(self.system.states))
 
+    @cached_property
+    def multiplying(self) -> frozenset[str]:
+        return multiplying(self.system)
+
     def observer(self, names: tuple[str, ...]) -> Kernel | None:
         """What fills a row of results; None if a row is the first of the states, as they lie."""
         if names not in self._observers:
@@ -70,10 +74,14 @@ class Programs:
 
     @cached_property
     def jumps(self) -> tuple[list[Op], Kernel] | None:
-        """The switches on the state at which the right-hand side jumps, and the kernel of their gaps."""
+        """The switches on the state at which the right-hand side jumps, and a kernel of their branches, then gaps."""
         found = jumps(self.system, [formula.value for formula in self.formulas])
-        gaps = [Definition("gap", ordered(switch.free), gap_of(switch)) for switch in found]
-        return (found, Kernel(self.system, gaps)) if found else None
+        arrays = [Definition("switch", ordered(s.free), part(s)) for part in (branch_of, gap_of) for s in found]
+        return (found, Kernel(self.system, arrays)) if found else None
+
+    @cached_property
+    def has_kinks(self) -> bool:
+        return has_kinks(self.system, [formula.value for formula in self.formulas])
 
     def softened(self, ramps: tuple[Ramp, ...]) -> Programs:
         if ramps not in self._softened:
@@ -100,6 +108,7 @@ _EXPORTED: dict[str, Sequence[str]] = {
     "tsit5": ("step", "dense"),
     "radau": ("step", "dense"),
     "elimination": ("linear",),
+    "factors": ("linear", "fill"),
     "fixed": ("iterate", "euler", "rk4", "implicit_euler", "crank_nicolson", "level", "straight", "hermite"),
     "crossings": ("test", "locate", "find_jump"),
 }

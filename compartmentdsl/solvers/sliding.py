@@ -31,15 +31,18 @@ class _Probe:
         self._stepper, run = stepper, stepper.run
         assert stepper.original.jumps
         self._switches, kernel = stepper.original.jumps
-        self._gap_kernel, self._rhs = Bound(kernel, stepper.values), Bound(stepper.programs.rhs, stepper.values)
-        self._slices = list(self._gap_kernel.layout.slices.values())
+        self._kernel, self._rhs = Bound(kernel, stepper.values), Bound(stepper.programs.rhs, stepper.values)
+        self._slices = list(self._kernel.layout.slices.values())[: len(self._switches)]
         self._length = run.until - stepper.values.start
-        self._sharp = np.ones(self._gap_kernel.layout.size, dtype=bool)
+        self._sharp = np.ones(self._kernel.layout.size // 2, dtype=bool)
         for ramp in stepper.ramps:
             self._sharp[self._slices[self._switches.index(ramp.switch)]] = False
 
+    def _branches(self, point: Floats) -> Floats:
+        return self._kernel(point[-1], point, self._stepper.run.past)[: len(self._sharp)]
+
     def _gaps(self, point: Floats) -> Floats:
-        return self._gap_kernel(point[-1], point, self._stepper.run.past)
+        return self._kernel(point[-1], point, self._stepper.run.past)[len(self._sharp) :]
 
     def _slope(self, point: Floats) -> Floats:
         return np.append(self._rhs(point[-1], point, self._stepper.run.past), 1.0)
@@ -47,10 +50,10 @@ class _Probe:
     def soften(self) -> bool:
         stepper, run = self._stepper, self._stepper.run
         here = np.append(stepper.vector(run.y), run.t)
-        sides, slope = self._gaps(here) > 0, self._slope(here)
+        sides, slope = self._branches(here), self._slope(here)
 
         def crossed(point: Floats) -> Floats:
-            return np.asarray(((self._gaps(point) > 0) != sides) & self._sharp)
+            return np.asarray((np.abs(self._branches(point) - sides) > 0) & self._sharp)
 
         time = _first(lambda time: bool(crossed(here + time * slope).any()), _LOOK_AHEAD * self._length)
         if time is None:

@@ -1,133 +1,138 @@
-"""Linear algebra for the implicit methods on large systems, by SciPy: `Run.linear`, as native/record.py describes it.
+"""The pattern of a large system's Jacobian, and of its factors, for native/factors.py.
 
-Sparse factors serve where they stay sparse: chains, rings and planes. Where they would fill in, GMRES solves the
-system, with the factors of the strong couplings alone as its preconditioner.
+Whole factors serve where they stay sparse: chains, rings, blocks. Where they fill in, the run starts by iterating,
+with factors that have no fill, and changes to whole ones if the iterations come to cost more.
 """
 
 from __future__ import annotations
 
-import ctypes
-import weakref
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from ..compiler.chain import chain
+from ..compiler.kernel import Bound
 from ..tables.arrays import Floats
-from .native.record import EVALUATE, FACTOR_COMPLEX, FACTOR_REAL, SOLVE_COMPLEX, Linear
+from .programs import routines
+from .stepper import Stepper
 
-_AFFORDABLE = 4e10  # multiplications, by the estimate of `elimination_cost`
-_CHEAP = 3e8
-_STRONG = 0.3  # of the diagonal
-_SLOW = 25  # iterations, past which factors are the better buy
+_WIDEST = 4e10  # by `elimination_cost`; past this, even finding an order of elimination takes too long
+_MOST_FILL = 30_000_000
+_SOLVES_PER_FACTOR = 50
+
+
+class _Factors(NamedTuple):
+    order: Any  # of elimination
+    pattern: Any
+    cost: float  # of a solve, with its share of the factoring
 
 
 class SparseAlgebra:
-    def __init__(self, stepper: Any, slopes: Floats) -> None:
-        self._stepper, self._slopes = weakref.proxy(stepper), slopes
-        self._systems: dict[bool, _Shifted] = {}
-        self._cost = (-1, 0.0)
-        self._is_direct = False
-        self.raised: BaseException | None = None
-        self.callback = Linear(self._answer)
+    def __init__(self, stepper: Stepper, slopes: Floats) -> None:
+        """Slopes that are zero in a state with everyone present are left out, until they are seen to be otherwise."""
+        run, self._slopes, self._reviews = stepper.run, slopes, 0
+        state = stepper.vector(run.y)
+        typical = np.abs(state) + np.random.default_rng(0).uniform(0.01, 0.1, run.n) * (np.abs(state).mean() or 1)
+        kernel = Bound(stepper.programs.jacobian.kernel, stepper.values)
+        self._kept = (kernel(run.t, typical, run.past) != 0) | (kernel(run.t, state, run.past) != 0)
+        self._lay_out(stepper)
+        run.linear = routines("factors").address["linear"]
 
-    def _answer(self, _: int, action: int) -> int:
-        """Nothing can be raised through native code, so an exception is kept for when that has returned."""
-        if self.raised:
-            return 1
-        try:
-            with np.errstate(all="ignore"):
-                return 0 if self._do(action) else 1
-        except BaseException as fault:
-            self.raised = fault
-            self._stepper.run.budget = 0
-            return 1
+    def review(self, stepper: Stepper) -> None:
+        """Native code has found a slope that the pattern lacks, or has had to iterate too much."""
+        if (new := (np.abs(self._slopes[: len(self._kept)]) > 0) & ~self._kept).any():
+            self._reviews += 1
+            self._kept |= new
+            if self._reviews > 3:  # they keep coming, so all that might is taken in
+                self._kept |= self._may_vary(stepper)
+            self._lay_out(stepper)
+        elif self._whole and stepper.run.effort > stepper.run.most_effort:
+            self._use(stepper, self._whole)
 
-    def _do(self, action: int) -> bool:
-        stepper, run = self._stepper, self._stepper.run
-        if action == EVALUATE:
-            self._evaluate()
-            return True
-        is_complex = action in (FACTOR_COMPLEX, SOLVE_COMPLEX)
-        if action in (FACTOR_REAL, FACTOR_COMPLEX):
-            self._systems.pop(is_complex, None)
-            shifts = np.concatenate([np.ones(self._inner), np.full(run.n, run.shift + 1j * run.shift_imaginary)])
-            matrix = (sparse.diags_array(shifts if is_complex else shifts.real) - self._matrix).tocsc()
-            try:
-                self._systems[is_complex] = _Shifted(matrix, self._is_direct)
-            except RuntimeError:  # it is singular
-                return False
-            return True
-        vector = np.ctypeslib.as_array((ctypes.c_double * (run.n * (1 + is_complex))).from_address(run.vector))
-        given = vector[: run.n] + 1j * vector[run.n :] if is_complex else vector
-        scales = run.rtol * np.abs(stepper.vector(run.y)) + stepper.vector(run.floor)
-        system = self._systems[is_complex]
-        found = system.solve(np.concatenate([np.zeros(self._inner), given]), scales)
-        self._is_direct |= system.iterations > _SLOW and self._cost[1] < _AFFORDABLE
-        if self._is_direct and system.iterations:
-            run.factored = 0.0
-        if found is not None:
-            vector[:] = np.concatenate([found.real, found.imag]) if is_complex else found
-        return found is not None
+    @staticmethod
+    def _may_vary(stepper: Stepper) -> Any:
+        """The arrays of slopes that are no larger than the state."""
+        layout = stepper.programs.jacobian.kernel.sizes(stepper.values)[1]
+        return layout.pack({name: math.prod(shape) <= stepper.run.n for name, shape in layout.shapes.items()}) != 0
 
-    def _evaluate(self) -> None:
-        stepper, run = self._stepper, self._stepper.run
-        jacobian = stepper.programs.jacobian
-        jacobian.kernel.run(
-            run.linear_time, run.linear_state, run.p, run.partial_work, self._slopes.ctypes.data, run.past
-        )
-        slopes = np.nan_to_num(self._slopes, nan=0.0, posinf=0.0, neginf=0.0)
-        entries = jacobian.entries(stepper.values, slopes)
-        self._matrix, self._inner = chain(slopes[entries.places] * entries.signs, entries, spare=0)
-        run.fastest = float(np.abs(self._matrix.diagonal()).max())
-        if self._matrix.nnz > 1.2 * self._cost[0]:
-            self._cost = self._matrix.nnz, elimination_cost(self._matrix)
-            self._is_direct = self._cost[1] < (_AFFORDABLE if self._is_direct else _CHEAP)
+    def _lay_out(self, stepper: Stepper) -> None:
+        run, entries = stepper.run, stepper.programs.jacobian.entries(stepper.values, self._kept.astype(float))
+        run.inner = entries.inner.size
+        size, by_row = run.inner + run.n, np.argsort(entries.rows, kind="stable")
+        stepper.point("entry_starts", np.searchsorted(entries.rows[by_row], np.arange(size + 1)))
+        for field in ("columns", "places", "signs"):
+            stepper.point(f"entry_{field}", getattr(entries, field)[by_row])
+        stepper.point("entry_values", np.empty(len(by_row)))
+        run.left_out_count = len(stepper.point("left_out", np.flatnonzero(~self._kept)))
+        stepper.point("row_work", np.zeros(2 * size))
+        stepper.point("krylov", np.empty(routines("factors").source.KRYLOV_VECTORS * run.n))
+        pattern = sparse.csr_array((np.ones(len(by_row)), (entries.rows, entries.columns)), (size, size))
+        pattern = pattern + sparse.eye_array(size, format="csr")
+        self._whole = _whole_factors(pattern)
+        # An iteration is two products and two solves, and some sums of vectors.
+        run.effort, run.most_effort = 0.0, np.inf
+        if self._whole:
+            run.most_effort = self._whole.cost / (4 * pattern.nnz + 10 * run.n) - 0.7
+        if self._whole and run.most_effort < 1:
+            self._use(stepper, self._whole)
+        else:
+            order = np.roll(np.arange(size), -run.inner)
+            self._use(stepper, _Factors(order, pattern[order, :][:, order], 0.0))
+
+    def _use(self, stepper: Stepper, factors: _Factors) -> None:
+        run, (order, pattern, _) = stepper.run, factors
+        pattern.sort_indices()
+        rows = np.repeat(np.arange(len(order)), np.diff(pattern.indptr))
+        arrays = {"order": order, "rank": np.argsort(order), "factor_starts": pattern.indptr}
+        arrays |= {"factor_columns": pattern.indices, "factor_diagonals": np.flatnonzero(rows == pattern.indices)}
+        for field, array in arrays.items():
+            stepper.point(field, array.astype(np.int64))
+        stepper.point("matrices", np.empty(3 * pattern.nnz))
+        run.is_direct, run.jacobian_age = factors is self._whole, -1
+        run.hold = 2.5 if run.is_direct and run.most_effort >= 1 else 1.3
+
+
+def _whole_factors(pattern: Any) -> _Factors | None:
+    """None, if they would take too much memory."""
+    if elimination_cost(pattern) > _WIDEST:
+        return None
+    pattern = sparse.csr_array(pattern + pattern.T)
+    size, order = pattern.shape[0], _least_degree_first(pattern)
+    lower = sparse.tril(pattern[order, :][:, order], -1, format="csr")
+    given = [lower.indptr.astype(np.int64), lower.indices.astype(np.int64)]
+    tree, out = np.empty(2 * size, dtype=np.int64), np.empty(_MOST_FILL + size, dtype=np.int64)
+    used = routines("factors").call["fill"](size, *(array.ctypes.data for array in (*given, tree, out)), len(out))
+    if used < 0:
+        return None
+    columns = out[size + 1 : used]
+    lower = sparse.csr_array((np.ones(len(columns), dtype=np.int8), columns, out[: size + 1]), (size, size))
+    counts = np.bincount(columns, minlength=size).astype(float)
+    whole = sparse.csr_array(lower + lower.T + sparse.eye_array(size, dtype=np.int8))
+    return _Factors(order, whole, whole.nnz + float(counts @ counts) / _SOLVES_PER_FACTOR)
+
+
+def _is_usual(pattern: Any) -> Any:
+    """Rows that touch very many others, as a sum over all classes does, are eliminated last."""
+    degrees = np.diff(pattern.indptr)
+    return degrees <= 50 + 10 * np.median(degrees)
+
+
+def _least_degree_first(pattern: Any) -> Any:
+    """SuperLU's order of elimination, from a factoring that drops all but the diagonal."""
+    usual = np.flatnonzero(_is_usual(pattern))
+    matrix = (pattern[usual, :][:, usual] + 1e12 * sparse.eye_array(len(usual))).tocsc()
+    found = linalg.spilu(matrix, 0.5, 1, permc_spec="MMD_AT_PLUS_A", relax=1, options={"SymmetricMode": True})
+    return np.concatenate([usual[np.argsort(found.perm_c)], np.flatnonzero(~_is_usual(pattern))])
 
 
 def elimination_cost(matrix: Any) -> float:
-    """The work of factoring within a band. Rows that touch very many others would be taken last, so they are set aside."""
+    """The work of factoring within a band."""
     pattern = sparse.csr_array(abs(matrix) + abs(matrix.T))
-    degrees = np.diff(pattern.indptr)
-    usual = degrees <= 50 + 10 * np.median(degrees)
+    usual = _is_usual(pattern)
     pattern = (pattern[usual, :][:, usual] + sparse.eye_array(int(usual.sum()))).tocsr()
     order = csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True)
     place = np.argsort(order)
     widths = place - np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1]) + float(np.sum(~usual))
     return float(widths @ widths)
-
-
-class _Shifted:
-    """One matrix, ready to be solved with. Its first unknowns are temporaries."""
-
-    def __init__(self, matrix: Any, is_direct: bool) -> None:
-        self._matrix, self.iterations = None if is_direct else matrix.tocsr(), 0
-        if not is_direct:
-            entries = matrix.tocoo()
-            strong = np.abs(entries.data) >= _STRONG * np.abs(matrix.diagonal())[entries.col]
-            kept = sparse.csc_array((entries.data[strong], (entries.row[strong], entries.col[strong])), matrix.shape)
-            matrix = kept if elimination_cost(kept) < _CHEAP else sparse.diags_array(matrix.diagonal()).tocsc()
-        # Pivots stay on the diagonal, so that rounding in a large state never reaches a tiny one.
-        self._factors = linalg.splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-
-    def solve(self, given: Any, scales: Floats) -> Any:
-        """The states of the solution, or None. `scales` holds the size of an error that matters in each."""
-        inner = len(given) - len(scales)
-        first = self._factors.solve(given)
-        if self._matrix is None or not first.any():
-            return first[inner:]
-        matrix, factors = self._matrix, self._factors
-        scale = np.concatenate([np.ones(inner), scales + 1e-3 * np.abs(first[inner:])])
-        if inner:
-            scale[:inner] = abs(matrix[:inner, inner:]) @ scale[inner:] + np.abs(first[:inner]) + scales.min()
-        self.iterations = 0
-
-        def apply(x: Any) -> Any:
-            self.iterations += 1
-            return factors.solve(matrix @ (x * scale)) / scale
-
-        operator = linalg.LinearOperator(matrix.shape, apply, dtype=matrix.dtype)
-        found, failed = linalg.gmres(operator, first / scale, rtol=1e-4, restart=30, maxiter=10)
-        return None if failed else (found * scale)[inner:]

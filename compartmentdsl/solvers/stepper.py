@@ -15,12 +15,14 @@ from ..system.thresholds import Ramp
 from ..system.values import Values
 from ..tables.arrays import Floats
 from .native.record import Handle
-from .plan import ADAPTIVE, Plan
+from .plan import ADAPTIVE, DEFAULT_RTOL, Plan
 from .programs import Programs, routines
 from .times import grid
 
 _NEXT_TO_NOTHING = 1e-290
 _DENSE_STATES = 250
+_LARGE = 2000  # states
+_FADED = 1e-8  # of its peak
 _SHORT_LAG = 1e-5  # of the length of the run
 _SCHEMES = {  # the routines for a step, and for the polynomial through it
     "map": ("fixed", "iterate", "level"),
@@ -55,13 +57,16 @@ class Stepper:
         run.rtol, run.atol, run.is_relative = plan.rtol, plan.atol or _NEXT_TO_NOTHING, plan.atol is None
         run.first_incidence, self._held["watched"], run.watched = self._watching()
         loop.call["begin"](self.address, self._base, values.initial.ctypes.data)
+        if n > _LARGE and run.is_relative:
+            fading = values.states.pack({name: name not in programs.multiplying for name in values.system.states})
+            self.vector(run.fading)[:] = _FADED * run.rtol * fading
         self._bind_model()
         if plan.step:
             run.origin, run.stride, run.divisor = grid(values.start, plan.step)
             run.is_map = plan.method == "map"
         if values.system.remembered:
             self._begin_past()
-        self._patience = 300 + n * n // 40 if n <= _DENSE_STATES else 20_000
+        self._patience = 300 + n * n // 40 if n <= _DENSE_STATES else 10_000
         self.use("explicit" if plan.method == "auto" else plan.method)
 
     def _bind_model(self) -> None:
@@ -143,6 +148,7 @@ class Stepper:
 
     def _choose_linear_algebra(self) -> None:
         run, jacobian = self.run, self.programs.jacobian
+        run.looser, run.is_smooth = 10.0, not self.original.has_kinks
         run.partial, run.partial_work = self.bind(jacobian.kernel)
         slopes = self.point("slopes", np.empty(jacobian.kernel.sizes(self.values)[1].size + 1))
         structure, entries = self.programs.memo.get("entries", (None, None))
@@ -155,7 +161,8 @@ class Stepper:
             from .sparse import SparseAlgebra
 
             self.sparse = SparseAlgebra(self, slopes)
-            run.linear, run.hold = ctypes.cast(self.sparse.callback, ctypes.c_void_p).value, 2.5
+            if self.plan.rtol == DEFAULT_RTOL and run.is_relative and not self.ramps:
+                run.looser = 100.0  # steps are dear, and this still leaves six digits
             return
         run.inner, run.entry_count, run.hold = entries.inner.size, len(entries.rows), 1.2
         for field, array in zip(("rows", "columns", "places", "signs"), entries, strict=False):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from .algebra import add, choose, mul, neg, total
+from .algebra import add, addends, choose, mul, neg, total
 from .description import Definition, End, Equation, Flow, System
 from .expressions import ONE, Expr
 from .fluxes import moved_by, on_the_grid, stayers
@@ -23,6 +23,27 @@ def dynamics(system: System) -> dict[str, Expr]:
 def right_hand_side(system: System, names: Iterable[str]) -> list[Definition]:
     formulas = dynamics(system)
     return [Definition(name, system.states[name].indices, formulas[name]) for name in names]
+
+
+def multiplying(system: System) -> frozenset[str]:
+    """The compartments that may grow back from next to nothing: those on which, at some remove, their own gains depend.
+
+    An event or a delay can make anything of a small value, so all that these read is among them.
+    """
+    feeds: dict[str, set[str]] = {name: set() for name in system.states}
+    for flow in system.flows:
+        losses, gains = ({end.ref.name: end.coefficient for end in ends} for ends in flow.net)
+        only_moves = losses == gains and len(flow.sources) == len(flow.targets)
+        for name in () if only_moves else gains:
+            feeds[name] |= system.states_read(flow.flux, *(end.coefficient for end in flow.targets))
+    for equation in system.equations:
+        feeds[equation.target.name] |= system.states_read(*(t for sign, t in addends(equation.value) if sign > 0))
+    for between in feeds:
+        for sources in feeds.values():
+            if between in sources:
+                sources |= feeds[between]
+    read = system.states_read(*(formula for event in system.events for formula in event.formulas))
+    return read.union(system.remembered, (name for name, sources in feeds.items() if name in sources))
 
 
 def effect(system: System, flow: Flow, end: End, sign: int) -> Expr:

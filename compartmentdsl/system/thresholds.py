@@ -6,12 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from .algebra import add, addends, div, mul, op, operands, sub, total
+from .algebra import add, addends, div, is_condition, mul, op, operands, sub, total
 from .description import Definition, System
 from .expressions import ONE, ZERO, Const, Expr, Op, Reduce, Ref, ordered, walk
+from .functions import CURVES, KINKS
 from .rewrite import rewritten
 
 _ORDERS = ("<", "<=", ">", ">=")
+STAIRS = ("steps", "floor")
 _EQUALITIES = ("==", "!=")
 
 
@@ -80,7 +82,7 @@ def _signs(system: System, nodes: Iterable[Op]) -> tuple[list[Definition], list[
 
 def gap_of(switch: Op) -> Expr:
     """What is above zero on one side of a switch, and not on the other."""
-    if len(switch.args) == 1:
+    if len(switch.args) != 2:
         return switch.args[0]
     return sub(*switch.args) if switch.name in (">", "<=") else sub(*reversed(switch.args))
 
@@ -128,7 +130,18 @@ def _nearly(system: System, node: Op, slack: Expr) -> Expr:
 
 def jumps(system: System, formulas: Sequence[Expr]) -> list[Op]:
     """The switches on the state at which these formulas may jump."""
-    return [n for n in _operations(system, formulas) if n.name in (*_ORDERS, "sign") and system.states_read(n)]
+    return [n for n in _operations(system, formulas) if n.name in (*_ORDERS, "sign", *STAIRS) and system.states_read(n)]
+
+
+def has_kinks(system: System, formulas: Sequence[Expr]) -> bool:
+    """Whether the Jacobian of these formulas may jump as the state moves."""
+    nodes = _operations(system, formulas)
+    return any(node.name in KINKS | CURVES and node.name != "if" and system.states_read(node) for node in nodes)
+
+
+def branch_of(switch: Op) -> Expr:
+    """What is constant on each branch of a switch."""
+    return switch if switch.name in STAIRS else op(">", gap_of(switch), ZERO)
 
 
 class Ramp(NamedTuple):
@@ -166,6 +179,8 @@ class _Softening:
         if expr in self._ramps:
             switch, relative, absolute = self._ramps[expr]
             gap = self.of(gap_of(switch))
+            if switch.name in STAIRS:
+                return _slanted(switch, gap, mul(Const(relative), op("hold", op("abs", gap))))
             width = Const(absolute) if absolute else mul(Const(relative), _magnitude(self._system, gap_of(switch)))
             ramp = op("min", op("max", div(gap, width), Const(-1.0) if switch.name == "sign" else ZERO), ONE)
             return sub(ONE, ramp) if switch.name in ("<=", ">=") else ramp
@@ -185,4 +200,12 @@ class _Softening:
             return self._is_mixed(self._system.lets[expr.name].value)
         if isinstance(expr, Op) and expr.name in ("and", "or", "not"):
             return any(map(self._is_mixed, expr.args))
-        return expr in self._ramps and not operands(expr, "sign")
+        return expr in self._ramps and is_condition(expr)
+
+
+def _slanted(stairs: Op, x: Expr, width: Expr) -> Expr:
+    """Stairs with a ramp just before each riser."""
+    tables, ahead = stairs.args[1:], add(x, width)
+    here, there = (op(stairs.name, at, *tables) for at in (x, ahead))
+    riser = op("steps", ahead, tables[0], tables[0]) if tables else there
+    return add(here, op("scale", sub(there, here), div(sub(ahead, riser), width)))

@@ -5,9 +5,9 @@ from __future__ import annotations
 from ...compiler.lookups import HEADING, ROW_WIDTH, ROWS
 from ...compiler.subset import Doubles, offset
 from .control import are_finite, derivative, need_dense, state_at, take_back, update_floors
-from .record import AGAIN, BAD_ROW, CHANGE_METHOD, CUT, FINE, NOT_FINITE, PAST_FULL, PAUSED, REACHED, TRIGGERED, Run
+from .record import AGAIN, BAD_ROW, CUT, FINE, NOT_FINITE, PAST_FULL, PAUSED, REACHED, TRIGGERED, Run
 
-VECTORS = 15  # of the length of the state, which `begin` lays out
+VECTORS = 16  # of the length of the state, which `begin` lays out
 SAME_INSTANT = 1e-12
 
 
@@ -23,12 +23,14 @@ def begin(run: Run, memory: Doubles, initial: Doubles) -> None:
     run.noise = offset(memory, 7 * n)
     run.least = offset(memory, 8 * n)
     run.spared = offset(memory, 9 * n)
-    run.poly = offset(memory, 10 * n)
+    run.fading = offset(memory, 10 * n)
+    run.poly = offset(memory, 11 * n)
     for i in range(n):
         run.y[i] = initial[i]
         run.peak[i] = 0.0
         run.least[i] = run.atol
         run.spared[i] = 0.0
+        run.fading[i] = 0.0
     run.negative = -1
     run.restart = 1
 
@@ -47,7 +49,7 @@ def advance(run: Run) -> int:
         if run.t >= run.stop:
             return REACHED
         if run.advice:
-            return CHANGE_METHOD
+            return int(run.advice)
         if run.budget <= 0 or run.negative >= 0:
             return PAUSED
         if run.remembered and run.past[ROWS] >= run.past_capacity:

@@ -6,6 +6,8 @@ the floor is that. By default it is next to nothing, so an infection of 1e-20 ha
 - A state that has never been above `small`. One that starts from zero, far down a chain, grows as a high power of
   t, and no step would be short enough. `small` is far below the least value that the run began with. It is raised,
   in `spared`, for one that starts so abruptly that the rounding of the time shows in it.
+- In a large model, a state that has no way to multiply, once it is far below its own peak. `fading` says how far.
+  To follow a fast decay down to 1e-290 takes some 17,000 steps.
 - Rounding. A state that is the difference of large terms is known no better than they are. `measure_noise` finds
   out how well, by moving every state in its last digits.
 """
@@ -36,13 +38,14 @@ def update_floors(run: Run) -> None:
     floor = run.floor
     noise = run.noise
     spared = run.spared
+    fading = run.fading
     least = run.least
     biggest = 0.0
     for i in range(run.n):
         top = max(peak[i], abs(y[i]))
         peak[i] = top
         small = max(run.small, spared[i])
-        floor[i] = least[i] + noise[i] + (run.rtol * small if top < small else 0.0)
+        floor[i] = least[i] + noise[i] + fading[i] * top + (run.rtol * small if top < small else 0.0)
         biggest = max(biggest, top)
     run.biggest = biggest
 

@@ -10,7 +10,17 @@ import numpy as np
 
 from ...compiler.subset import Doubles, offset
 from .control import accept, are_finite, derivative, least_step, may_escape, measure_noise, next_step
-from .record import COLLAPSED, EVALUATE, FACTOR_COMPLEX, FACTOR_REAL, FINE, SOLVE_COMPLEX, SOLVE_REAL, Run
+from .record import (
+    CHANGE_METHOD,
+    COLLAPSED,
+    EVALUATE,
+    FACTOR_COMPLEX,
+    FACTOR_REAL,
+    FINE,
+    SOLVE_COMPLEX,
+    SOLVE_REAL,
+    Run,
+)
 
 VECTORS = 9
 
@@ -30,7 +40,6 @@ C, T, T_INVERSE = _flat(_nodes), _flat(_basis), _flat(np.linalg.inv(_basis))
 POLYNOMIAL = _flat(np.linalg.inv(_powers))
 GAMMA, ALPHA, BETA = float(_values[_real].real), float(_values[_complex].real), float(_values[_complex].imag)
 
-_LOOSER = 10.0  # the estimate is of order 3, so it overstates the error of a step
 _MIDDLE = 0.86  # where the polynomial is farthest from its nodes
 
 
@@ -63,7 +72,8 @@ def step(run: Run) -> int:
         run.h = h if growth > 0.93 and growth < run.hold else h * growth * (0.8 if growth < 1.0 else 1.0)
     run.jacobian_age = -1 if iterations > 3 else run.jacobian_age + 1
     run.signs = run.signs + 1 if h * run.fastest < 0.1 else 0
-    run.advice = run.patience > 0 and run.signs > 50
+    if run.patience > 0 and run.signs > 50:
+        run.advice = CHANGE_METHOD
     accept(run, h)
     run.is_warm = 1
     dense(run)
@@ -106,7 +116,7 @@ def _guess(run: Run, h: float, z: Doubles) -> None:
     n = run.n
     c = run.poly
     for stage in range(3):
-        x = 1.0 + C[stage] * h / run.span
+        x = 1.0 + C[stage] * h / run.span if run.is_warm else 1.0
         for i in range(n):
             moved = c[n + i] * (x - 1.0) + c[2 * n + i] * (x * x - 1.0) + c[3 * n + i] * (x * x * x - 1.0)
             z[stage * n + i] = moved if run.is_warm else 0.0
@@ -140,8 +150,14 @@ def _newton(run: Run, h: float) -> int:
         for i in range(n):
             run.y_old[i] = run.y[i] + z[2 * n + i]
         size = max(_size(run, g), max(_size(run, offset(g, n)), _size(run, offset(g, 2 * n))))
-        rate = size / before
-        if size < 1e-7 or (iteration > 1 and rate < 1.0 and size * rate / (1.0 - rate) < 0.003):
+        rate = size / before if iteration > 1 else 0.0
+        if iteration > 1:
+            run.contraction = max(rate / (1.0 - rate), 1e-6) if rate < 1.0 else 1e300
+        elif run.is_warm and run.is_smooth:
+            run.contraction = run.contraction**0.8  # the last step's, trusted less with each step
+        else:
+            run.contraction = 1e4
+        if size < 1e-7 or size * run.contraction < 0.003:
             return iteration
         if iteration > 2 and not rate < 0.9:
             return iteration if size < 0.03 and run.jacobian_age == 0 else 0  # then only rounding is left
@@ -158,7 +174,7 @@ def _size(run: Run, change: Doubles) -> float:
     worst = 0.0
     for i in range(run.n):
         worst = max(worst, abs(change[i]) / (run.rtol * max(abs(run.y[i]), abs(run.y_old[i])) + run.floor[i]))
-    return worst / _LOOSER
+    return float(worst / run.looser)  # the estimate is of order 3, so it overstates the error of a step
 
 
 def _error(run: Run, h: float, errors: Doubles) -> float:

@@ -7,8 +7,8 @@ import ctypes
 from ...compiler.subset import DOUBLES
 
 # How a step ended, and why `advance` returned. From NOT_FINITE on, the run cannot go on.
-FINE, CUT, AGAIN, TRIGGERED, REACHED, PAUSED, PAST_FULL, CHANGE_METHOD = range(8)
-NOT_FINITE, COLLAPSED, BAD_ROW, UNSOLVED = range(8, 12)
+FINE, CUT, AGAIN, TRIGGERED, REACHED, PAUSED, PAST_FULL, CHANGE_METHOD, REVIEW = range(9)
+NOT_FINITE, COLLAPSED, BAD_ROW, UNSOLVED = range(9, 13)
 
 # What `Run.linear` is asked to do, with J the Jacobian. It answers 0 if it could.
 EVALUATE = 0  # J at `linear_time` and `linear_state`
@@ -17,7 +17,7 @@ SOLVE_REAL, SOLVE_COMPLEX = 3, 4  # in place, on `vector`; the imaginary part fo
 
 _Kernel = ctypes.CFUNCTYPE(None, ctypes.c_double, *[DOUBLES] * 5)
 _Method = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
-Linear = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
+_Linear = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
 
 _FIELDS = {
     ctypes.c_double: (
@@ -27,32 +27,36 @@ _FIELDS = {
         "rtol atol small biggest "  # see control.py
         "last_error negative_time "
         "origin stride divisor "  # fixed steps end at (origin + k * stride) / divisor
-        "shift shift_imaginary linear_time factored hold fastest "  # see radau.py
+        "shift shift_imaginary linear_time factored hold fastest looser contraction "  # see radau.py
+        "real_shift effort most_effort "  # see factors.py; effort is in iterations of a solve
         "jump_left jump_right"
     ),
     ctypes.c_int64: (
-        "n first_incidence is_map is_relative "
+        "n first_incidence is_map is_relative is_smooth "
         "restart closing "  # the state or the model has changed; the row at `stop` is to be written
         "budget attempts count escapes negative "
         "has_dense is_warm jacobian_age signs patience advice "
         "row row_count width has_observer "
         "remembered past_capacity "
         "conditions equalities gaps levels branch_gaps followed cuts "  # see crossings.py
-        "inner entry_count"
+        "inner entry_count left_out_count is_direct"
     ),
     DOUBLES: (
         "p y f y_old f_old between "
         "poly "  # the last step as five rows of coefficients, in the fraction of the step
-        "peak floor least noise spared watched scratch "
+        "peak floor least noise spared fading watched scratch "
         "times rows past "
         "rhs_work observe_work trigger_work switch_work partial_work "
         "known samples due probe "
-        "linear_state vector slopes entry_signs matrices"
+        "linear_state vector slopes entry_signs entry_values matrices row_work krylov"
     ),
-    ctypes.POINTER(ctypes.c_int64): "past_sources entry_rows entry_columns entry_places pivots",
+    ctypes.POINTER(ctypes.c_int64): (
+        "past_sources entry_rows entry_columns entry_places pivots "
+        "entry_starts left_out order rank factor_starts factor_columns factor_diagonals"
+    ),
     _Kernel: "rhs observe trigger switch partial",
     _Method: "step dense locate",
-    Linear: "linear",
+    _Linear: "linear",
 }
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...compiler.subset import Apart, Doubles, offset
 from .control import accept, derivative, least_step, may_escape, measure_noise, next_step
-from .record import COLLAPSED, FINE, NOT_FINITE, Run
+from .record import CHANGE_METHOD, COLLAPSED, FINE, NOT_FINITE, Run
 
 VECTORS = 7
 
@@ -111,7 +111,7 @@ def _look_for_stiffness(run: Run, h: float, stage: Doubles) -> None:
         distance = max(distance, weight * abs(run.y_old[i] - stage[i]))
     run.signs = run.signs + 1 if h * rise > 0.8 * distance else max(run.signs - 2, 0)
     if run.signs >= 4 and run.until - run.t > run.patience * h and h < 0.5 * run.longest:
-        run.advice = 1
+        run.advice = CHANGE_METHOD
 
 
 def dense(run: Run) -> int:
