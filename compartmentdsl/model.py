@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import os
+import re
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import library, limits
-from .analysis.results import Reproduction
+from .analysis.results import Bifurcations, Equilibria, Growth, Reproduction
 from .compiler.kernel import Bound
 from .diagnostics import Diagnostic, ModelWarning, RunError, error, listing, suggest
 from .files import as_source, read_source
@@ -22,11 +25,17 @@ from .language.declarations import Declarations
 from .language.settings import setting
 from .result import Result
 from .solvers.driver import Simulation
-from .solvers.plan import plan
+from .solvers.plan import ADAPTIVE, FIXED, Plan, plan
 from .solvers.programs import Programs
 from .system.description import Named, is_internal
 from .system.values import Values
 from .tables.arrays import Floats
+
+if TYPE_CHECKING:
+    from .analysis.dials import Dial
+    from .analysis.generations import Generations
+
+Names = str | Sequence[str]  # a list, or one text with commas between them
 
 
 def load(model: str | os.PathLike[str]) -> Model:
@@ -50,8 +59,8 @@ def _warn(diagnostics: Iterable[Diagnostic], depth: int = 3) -> None:
         warnings.warn(ModelWarning(diagnostic), stacklevel=depth)
 
 
-def _names(names: str | Sequence[str]) -> tuple[str, ...]:
-    return tuple(name.strip() for name in (names.split(",") if isinstance(names, str) else names))
+def _names(names: Names) -> tuple[str, ...]:
+    return tuple(name.strip() for name in (re.split(r",(?![^\[]*\])", names) if isinstance(names, str) else names))
 
 
 class Model:
@@ -108,16 +117,25 @@ class Model:
         until: float | None = None,
         every: float | None = None,
         *,
-        select: str | Sequence[str] | None = None,
+        select: Names | None = None,
         method: str | None = None,
         step: float | None = None,
         rtol: float | None = None,
         atol: float | None = None,
+        rt: bool = False,
         progress: Callable[[float], None] | None = None,
     ) -> Result:
         """Simulate. What is left out comes from the file's `run` line. `progress` is told the share that is done."""
         chosen = None if select is None else _names(select)
         planned = plan(self._values, self._programs.memo, until, every, chosen, method, step, rtol, atol)
+        if not rt:
+            return self._simulate(planned, progress)
+        from .analysis.effective import Effective
+
+        effective = Effective(self._generations(), self._values, planned)
+        return Result(*effective.added_to(self._simulate(effective.plan, progress)._table.rows))
+
+    def _simulate(self, planned: Plan, progress: Callable[[float], None] | None) -> Result:
         simulation = Simulation(self._programs, self._values, planned, progress)
         stepper = simulation.stepper
         try:
@@ -125,19 +143,72 @@ class Model:
         except RunError as fault:
             done = stepper.run.row
             fault.result = Result(self._values, planned.layout, planned.times[:done], stepper.rows[:done])
-            _warn(simulation.warnings)
+            _warn(simulation.warnings, depth=4)
             raise
-        _warn(simulation.warnings)
+        _warn(simulation.warnings, depth=4)
         return Result(self._values, planned.layout, planned.times, stepper.rows)
 
     def r0(
-        self, *, infected: str | Sequence[str] | None = None, new: str | Sequence[str] | None = None
+        self,
+        *,
+        infected: Names | None = None,
+        new: Names | None = None,
+        formula: bool = False,
+        sensitivity: bool = False,
+        critical: str | None = None,
+        type: Names | None = None,
     ) -> Reproduction:
-        """R0 by next-generation analysis. `infected` and `new` name compartments and flows, in place of those found."""
+        """R0 by next-generation analysis. The arguments are the flags of `pop r0`."""
         from .analysis.r0 import reproduction
+        from .present.reports import r0_report
 
-        overrides = [None if names is None else Named(_names(names)) for names in (infected, new)]
-        return reproduction(self._values, *overrides)
+        analysis = self._generations(*(None if names is None else Named(_names(names)) for names in (infected, new)))
+        dial, types = None if critical is None else self._dial(critical), None if type is None else _names(type)
+        found = reproduction(analysis, self._values, formula, sensitivity, dial, types)
+        return replace(found, _text=r0_report(self._values, found), _working=None)
+
+    def growth(self, *, sensitivity: bool = False) -> Growth:
+        """The rate at which a small population or outbreak grows, and its stable structure."""
+        from .analysis.growth import growth
+        from .present.reports import growth_report
+
+        found = growth(self._generations(), self._values, sensitivity)
+        return replace(found, _text=growth_report(self._values, found), _working=None)
+
+    def equilibria(self) -> Equilibria:
+        """The steady states with no negative part, and their stability."""
+        from .analysis.equilibria import equilibria
+        from .present.reports import equilibria_report
+
+        found = equilibria(self._values, self._programs.memo)
+        return replace(found, _text=equilibria_report(self._values, found))
+
+    def branch(self, param: str, start: float | None = None, stop: float | None = None) -> Bifurcations:
+        """The equilibria and their bifurcations as a parameter goes through a range, by default its declared one."""
+        from .analysis.branches import bifurcations, checked_range
+        from .present.branch_plot import draw_branches
+        from .present.reports import branch_report
+
+        dial = self._dial(param)
+        low, high = checked_range(dial, start, stop)
+        found = bifurcations(dial, low, high, self._programs.memo)
+        return replace(found, _text=branch_report(dial, found), _draw=partial(draw_branches, dial, low, high))
+
+    def _generations(self, infected: Named | None = None, new: Named | None = None) -> Generations:
+        from .analysis.generations import generations
+
+        return generations(self._values, self._programs.memo, infected, new)
+
+    def _dial(self, param: str) -> Dial:
+        from .analysis.dials import Dial
+
+        return Dial(param.strip(), self._values, setting(self._declarations, self._values, param, 0.0))
+
+    def _review(self) -> None:
+        """What `pop check` adds to loading."""
+        from .language.review import review
+
+        _warn(review(self._values, self._declarations, ADAPTIVE + FIXED))
 
     @property
     def state_names(self) -> list[str]:
@@ -180,7 +251,7 @@ class Model:
         """The projection matrix or the generator, column to row. That of a model which is not linear comes with a warning."""
         from .analysis.linear import matrix
 
-        found = matrix(self._values)
+        found = matrix(self._values, self._programs.memo)
         _warn(Diagnostic("W106", note) for note in found.notes)
         return found.array
 

@@ -24,6 +24,7 @@ class Structure:
     values: Values  # of that model, with its equations read as flows
     members: tuple[str, ...]  # the infected compartments, or those of the population that reproduces
     is_epidemic: bool
+    is_chosen: bool  # by the user
     new: tuple[Flow, ...]
     echoes: tuple[Flow, ...]  # delayed flows that carry new infections on; both their ends count as new
     vanishes: Vanishing
@@ -73,6 +74,7 @@ def structure(values: Values, infected: Named | None = None, new: Named | None =
         search.values,
         ordered_members,
         is_epidemic,
+        bool(chosen),
         flows,
         echoes,
         search.vanishes,

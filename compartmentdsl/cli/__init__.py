@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from .commands import pop
+from . import analyses, library, run, showing  # noqa: F401 (each adds its commands to the group)
+from .group import pop
 from .terminal import guarded
 
 

@@ -1,0 +1,46 @@
+"""States under the names that results give them: a compartment's Erlang stages count as one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..system.description import stage_of
+from ..system.values import Values
+from ..tables.arrays import Floats
+
+
+class Classes:
+    def __init__(self, values: Values) -> None:
+        system, count = values.system, 0
+        self.names: list[str] = []
+        self.of_state = np.zeros(values.states.size, dtype=np.int64)
+        for name, where in values.states.slices.items():
+            stages = values.states.shapes[name][-1] if stage_of(name) in system.dims else 1
+            self.of_state[where] = count + np.arange(where.stop - where.start) // stages
+            shown = system.shown(name)
+            self.names += [name + column.removeprefix(shown) for column in values.columns([shown])]
+            count = len(self.names)
+
+    def at(self, positions: Iterable[int]) -> list[str]:
+        return [self.names[at] for at in np.unique(self.of_state[np.asarray(positions, dtype=np.int64)])]
+
+    def totals(self, positions: Any, vector: Floats) -> dict[str, float]:
+        classes, inverse = np.unique(self.of_state[positions], return_inverse=True)
+        sums = np.bincount(inverse, vector, len(classes)) + 0.0
+        return dict(zip((self.names[at] for at in classes), sums.tolist(), strict=True))
+
+    def on_entry(self, positions: Any, vector: Floats) -> dict[str, float]:
+        """The value in each class's first stage."""
+        classes, first = np.unique(self.of_state[positions], return_index=True)
+        return dict(zip((self.names[at] for at in classes), (vector[first] + 0.0).tolist(), strict=True))
+
+    def named(self, name: str) -> Any:
+        """The states of a compartment, or of one class."""
+        plain = "".join(name.split()).replace('"', "")
+        found = [
+            at for at, known in enumerate(self.names) if plain in ("".join(known.split()), known.partition("[")[0])
+        ]
+        return np.flatnonzero(np.isin(self.of_state, found))

@@ -1,0 +1,53 @@
+"""`pop run`."""
+
+from __future__ import annotations
+
+import functools
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..model import Model
+from ..present import csv_text, plots, saving
+from .group import FILE, pop, save_figure, takes_model
+from .terminal import deliver, progress, tidying_up
+
+
+@pop.command()
+@takes_model
+@click.option("--until", metavar="TIME", help="When the run ends.")
+@click.option("--every", metavar="TIME", help="The time between rows.  [default: 1, or the discrete step]")
+@click.option("--select", metavar="NAMES", help="Keep these compartments, lets, outputs, parameters or flows.")
+@click.option("--tidy", is_flag=True, help="One value a row: t, variable, each dimension, value.")
+@click.option("-o", "--output", type=FILE, help="Save the results as .csv, .npz or .nc.")
+@click.option("--plot", type=FILE, help="Save a picture as .png, .svg or .pdf.")
+@click.option("--method", metavar="NAME", help="auto, explicit, stiff, euler, implicit-euler, crank-nicolson or rk4.")
+@click.option("--step", metavar="TIME", help="The step of a fixed-step method.")
+@click.option("--rtol", metavar="NUMBER", help="The relative error allowed in a step.")
+@click.option("--atol", metavar="NUMBER", help="The absolute error allowed in a step.")
+@click.option("--rt", is_flag=True, help="Add the column Rt: the reproduction number at each row's state.")
+def run(model: Model, tidy: bool, output: Path | None, plot: Path | None, **flags: Any) -> None:
+    """Simulate a model. A terminal gets a summary, and a pipe gets CSV."""
+    if output:
+        saving.check_target(output, (".csv",) if tidy else saving.RESULT_FORMATS)
+    if plot:
+        saving.check_target(plot, plots.FORMATS)
+    with progress() as show:
+        result = model.run(progress=show, **flags)
+    if plot:
+        save_figure(functools.partial(plots.draw_run, result._table), plot)
+    if output:
+        with tidying_up():
+            result.save(output, tidy=tidy)
+    if sys.stdout.isatty() and (output or not tidy):
+        saved = " and ".join(str(path) for path in (output, plot) if path)
+        advice = (
+            f"Saved {saved}."
+            if saved
+            else "Save the rows with `-o results.csv`, or a picture with `--plot results.png`."
+        )
+        deliver([repr(result), "\n\n", advice, "\n"], None)
+    elif not output:
+        deliver((csv_text.tidy if tidy else csv_text.wide)(result._table), None)

@@ -1,0 +1,74 @@
+"""The commands that show what a model means."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+import click
+
+from ..diagnostics import error
+from ..model import Model
+from ..present import csv_text, saving, summary
+from .group import FILE, pop, takes_model
+from .terminal import deliver, say, tidying_up
+
+
+@pop.command()
+@takes_model
+def check(model: Model) -> None:
+    """Read a model and its data, and report every error and warning."""
+    model._review()
+    deliver([summary.model_summary(model._values), "\n"], None)
+
+
+@pop.command()
+@takes_model
+@click.option("-o", "--output", type=FILE, help="Save it as .svg, .png, .pdf, .dot or .mmd.")
+@click.option("--format", "language", type=click.Choice(["dot", "mermaid"]), help="Print it in this language.")
+@click.option("--expand", is_flag=True, help="Draw a node for each class.")
+def diagram(model: Model, output: Path | None, language: str | None, expand: bool) -> None:
+    """Draw the flux diagram."""
+    from ..present import diagram as pictures
+    from ..present.mermaid import mermaid
+
+    suffix = output.suffix.lower() if output else ""
+    if output:
+        saving.check_target(output, None if language else pictures.FORMATS)
+    if language and suffix in pictures.FORMATS and suffix != {"dot": ".dot", "mermaid": ".mmd"}[language]:
+        raise error("E403", f"`--format {language}` does not go with a {suffix} file", None, "leave `--format` out")
+    if language == "mermaid" or suffix == ".mmd":
+        deliver([mermaid(model._values, expand)], output)
+    elif output and not language and suffix != ".dot":
+        picture = pictures.rendered(model.diagram(expand=expand), suffix[1:] or "svg")
+        with tidying_up(), saving.writing(output) as draft:
+            draft.write_bytes(picture)
+    else:
+        deliver([model.diagram(expand=expand).source], output)
+        if not output and not language and sys.stdout.isatty():
+            say("This is the diagram in Graphviz's language. For a picture, add `-o diagram.svg`.")
+
+
+@pop.command("compile")
+@takes_model
+@click.option("--to", type=click.Choice(["python", "matrix", "latex"]), default="python", show_default=True)
+@click.option("-o", "--output", type=FILE, help="Save it in this file.")
+def compile_(model: Model, to: str, output: Path | None) -> None:
+    """Print what a model means: as NumPy code, as a matrix, or as equations."""
+    if output:
+        saving.check_target(output)
+    if to == "matrix":
+        from ..analysis.linear import matrix
+
+        found = matrix(model._values, model._programs.memo)
+        for note in found.notes:
+            say(f"note: {note}")
+        deliver(csv_text.labelled(found.names, found.array), output)
+    elif to == "latex":
+        from ..present.latex import equations
+
+        deliver([equations(model._values)], output)
+    else:
+        from ..present.python_module import module
+
+        deliver([module(model._values)], output)

@@ -1,0 +1,71 @@
+"""The bifurcation diagram."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from ..analysis.attractor import attractor
+from ..analysis.dials import Dial
+from ..analysis.results import Bifurcations
+from .summary import heading
+
+_LINES = {"stable": "-", "unstable": "--", "neutral": ":"}
+_MARKERS = {
+    "fold": ("o", "#D55E00"),
+    "transcritical": ("s", "#009E73"),
+    "hopf": ("D", "#CC79A7"),
+    "flip": ("^", "#E69F00"),
+}
+_PANELS = 9
+
+
+def _total(state: Mapping[str, Any], name: str) -> Any:
+    return np.sum([value for key, value in state.items() if key.partition("[")[0] == name], axis=0)
+
+
+def draw_branches(dial: Dial, low: float, high: float, result: Bifurcations, figure: Any) -> Any:
+    """A panel for each compartment."""
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure()
+    values, late = dial.values, attractor(dial, low, high)
+    shown = {key.partition("[")[0] for branch in result.branches for key in branch.states}
+    names = [name for name in values.system.compartments if name in shown or not shown][:_PANELS]
+    columns = min(len(names), 2 if len(names) == 4 else 3)
+    rows = -(-len(names) // columns)
+    figure.set_size_inches(2.6 + 3.4 * columns, 1.4 + 2.8 * rows)
+    figure.set_layout_engine("constrained")
+    legend = {}
+    for at, name in enumerate(names, 1):
+        axes = figure.add_subplot(rows, columns, at)
+        if late:
+            x = np.concatenate([np.full(len(found[name]), value) for value, found in late.items()])
+            y = np.concatenate([found[name] for found in late.values()])
+            (legend["long run"],) = axes.plot(x, y, ".", markersize=0.8, color="0.45", rasterized=True)
+        for branch in result.branches:
+            y = _total(branch.states, name)
+            for word, run in groupby(range(len(y)), key=branch.stability.__getitem__):
+                part = list(run)
+                if len(part) > 1:
+                    (legend[word],) = axes.plot(
+                        np.take(branch.values, part),
+                        y[part],
+                        _LINES[word],
+                        color="#0072B2",
+                        linewidth=2 if word == "stable" else 1.2,
+                    )
+        for point in result.points:
+            marker, colour = _MARKERS[point.kind]
+            (legend[point.kind],) = axes.plot(point.value, _total(point.state, name), marker, color=colour)
+        axes.set_xlabel(dial.name, parse_math=False)
+        axes.set_ylabel(name + " (total)" * bool(values.system.compartments[name].dims), parse_math=False)
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.suptitle(heading(values), parse_math=False)
+    if legend:
+        figure.legend(legend.values(), legend, loc="outside right center", frameon=False)
+    return figure
