@@ -21,7 +21,7 @@ _MARKS = (
 # Windows-1252, with its five unused bytes kept as they are, so that other code pages lose nothing on the way.
 _WESTERN = {byte: ord(bytes([byte]).decode("cp1252", "ignore") or chr(byte)) for byte in range(256)}
 _WESTERN_BYTES = {character: byte for byte, character in _WESTERN.items()}
-_LINE_END = re.compile("\r\r?\n|[\r\u2028\u2029]")
+_LINE_ENDS = ("\r\r\n", "\r\n", "\r", "\u2028", "\u2029")
 _MOST_MEGABYTES = 500
 
 
@@ -66,7 +66,9 @@ def decoded(path: Path, content: bytes, span: Span | None = None) -> Source:
 
 
 def as_source(name: str, text: str) -> Source:
-    return Source(name, _LINE_END.sub("\n", text.lstrip("\ufeff").removesuffix("\x1a")))
+    for end in _LINE_ENDS:
+        text = text.replace(end, "\n")
+    return Source(name, text.lstrip("\ufeff").removesuffix("\x1a"))
 
 
 def _decode(raw: bytes) -> str:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from .. import limits
 from ..diagnostics import Diagnostic, counted, error, listing, suggest
 from ..system.algebra import choose, op
 from ..system.description import Counter
-from ..system.expressions import Const, Expr, Reduce, Ref, ordered, own
+from ..system.expressions import Const, Expr, Index, Reduce, Ref, ordered, own, refs
 from ..system.functions import BINARY, UNARY
 from .data import curve, series, table
 from .scope import Argument, Scope
@@ -37,9 +39,8 @@ def call(node: Node, scope: Scope) -> Expr:
     if not is_own and (name == "sum" or (name in ("min", "max") and len(arguments) == 1)):
         return _reduction(node, scope)
     if binders or where:
-        raise error(
-            "E205", "only `sum`, `min` and `max` of one value take `for` and `where`", (*binders, where)[0].span
-        )
+        message = "only `sum`, `min` and `max` of one value take `for` and `where`"
+        raise error("E205", message, (*binders, where)[0].span, _ADVICE.get(name, "put it in a `sum(...)`"))
     if name in ("read", "series") and not is_own:
         return table(node, scope) if name == "read" else series(node, scope)
     if is_own:
@@ -64,7 +65,7 @@ def _positional(node: Node, count: int | None) -> list[Node]:
             )
     if count is not None and len(arguments) != count:
         message = f"`{word.text}` takes {counted(count, 'argument')}, not {len(arguments)}"
-        raise error("E205", message, node.span, _USAGE.get(word.text))
+        raise error("E205", message, node.span, _USAGE.get(word.text, "check its commas and brackets"))
     return [argument.parts[0] for argument in arguments]
 
 
@@ -113,11 +114,26 @@ def _reduction(node: Node, scope: Scope) -> Expr:
             message = f"this runs over {listing(shared)} too, so each class gets the {word.text} of all"
             hint = f"say what it runs over with `for`, as in `{word.text}(... for {', '.join(others or shared)})`"
             scope.context.faults.append(Diagnostic("W102", message, node.span, hint))
+    if doubt := _doubt(body, indices, scope):
+        scope.context.faults.append(Diagnostic("W102", doubt[0], node.span, doubt[1]))
     if len(set(indices)) < len(indices):
         raise error("E202", "an index is listed twice", binders[-1].span, "list it once")
     for index in reversed(indices):
         body = Reduce("sum" if word.text == "sum" else "min" if word.text == "min" else "max", index, body)
     return body
+
+
+def _doubt(body: Expr, indices: Sequence[Index], scope: Scope) -> tuple[str, str] | None:
+    """Sums that are allowed, but are nearly always a slip of the subscripts."""
+    for index in indices:
+        if index not in body.free and own(index.dim) in body.free.difference(indices):
+            message = f"nothing here reads `{index.name}`: a subscript that is left out means `{index.dim}`"
+            return message, f"write `x[{index.name}]` for what is to be summed"
+        for ref in refs(body) if index in scope.ranging else ():
+            if ref.subs.count(index) > 1 and [i.dim for i in scope.context.indices(ref.name)].count(index.dim) > 1:
+                hint = f"for mixing, write `sum({ref.name}[{index.name}, b] * x[b] for b in {index.dim})`"
+                return f"this reads only the diagonal of `{ref.name}`", hint
+    return None
 
 
 def _expand(node: Node, scope: Scope) -> Expr:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -58,11 +59,11 @@ def _in_rounds(source: Source, folder: Path, name: str) -> tuple[Declarations, V
         is_unsure = has_time and all(statement.kind != "time" for statement in context.statements)
         faults += [f for f in context.faults if f.code.startswith("E") and not (is_unsure and f.code == "E213")]
         remaining = sound(context.statements, faults, set()) if faults else context.statements
-        if len(remaining) == len(context.statements):
+        if len(remaining) == len(context.statements) or len(faults) >= limits.ERRORS_SHOWN:
             break
         context = Declarations(folder, remaining)
     functions = [whole.declared[function].node for function in whole.names("function")]
-    faults += unknown_names(whole, parsed if faults else functions, lost)
+    faults += islice(unknown_names(whole, parsed if faults else functions, lost), limits.ERRORS_SHOWN)
     if faults:
         raise ModelError(*_in_file_order(faults, source)[: limits.ERRORS_SHOWN])
     if values is None:
@@ -125,6 +126,7 @@ class _Assembly:
         if "time" in self._single:
             context.attempt(self._time)
         dims = {dim: context.attempt(partial(context.dimension, dim)) for dim in context.names("dimension")}
+        context.resolve_lets()
         params, compartments, lets = self._each("parameter"), self._each("compartment"), self._each("`let`", "flow")
         for function in context.names("function"):
             context.attempt(partial(context.check_function, function))
@@ -210,7 +212,7 @@ class _Assembly:
                 self._histories.append(flows.equation(node, scope))
             case "set":
                 name = node.parts[0].parts[0].text
-                filling = context.filling(name) if context.kind(name) == "parameter" else None
+                filling = context.filling(name, is_setting=True) if context.kind(name) == "parameter" else None
                 self._events.append(flows.assignment(node, scope, filling))
             case "scenario":
                 name = node.parts[0].text

@@ -71,9 +71,8 @@ def curve(name: str, x: Node, knots: Node, values: Node, scope: Scope) -> Expr:
     sizes = [size for size, _ in rows]
     if sizes[0] != sizes[1]:
         said = [counted(int(size.value), "item") if isinstance(size, Const) else "another length" for size in sizes]
-        raise error(
-            "E209", f"the knots and the values must be alike, but they have {said[0]} and {said[1]}", values.span
-        )
+        message = f"the knots and the values must be alike, but they have {said[0]} and {said[1]}"
+        raise error("E209", message, values.span, "give one value for each knot")
     index = _knots(scope, knots.span, sizes[0])
     return op(name, scope.number(x), *_rows(scope, knots.span, index, *(row(index) for _, row in rows)))
 
@@ -86,7 +85,7 @@ def _row(node: Node, scope: Scope) -> tuple[Expr, Callable[[Index], Expr]]:
     value = scope.number(node) if node.kind == "reference" else None
     along = value.subs[-1] if isinstance(value, Ref) and value.subs else None
     if value is None or not isinstance(along, Index):
-        raise error("E205", "this should be a list, or a parameter over a dimension", node.span)
+        raise error("E205", "this should be a list, or a parameter over a dimension", node.span, "write `[0, 10, 20]`")
     return scope.context.dimension(along.dim).size, lambda index: substitute(value, {along: index})
 
 

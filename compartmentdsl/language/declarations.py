@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import graphlib
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ..diagnostics import Diagnostic, Span, error
@@ -66,7 +69,7 @@ class Declarations(Context):
         found = arrows(written(node), self.scope())
         return tuple(i for i in found[0].ranged if all(i in arrow.ranged for arrow in found)) if found else ()
 
-    def filling(self, name: str) -> Scope:
+    def filling(self, name: str, is_setting: bool = False) -> Scope:
         """The scope of a declaration's formula, with the indices that it names."""
         kind, node, _ = self.declared[name]
         scope, indices = self.scope().binding(node.parts[1].parts)
@@ -78,7 +81,7 @@ class Declarations(Context):
         numbered = [
             replace(index, tag=at + 1) if indices.count(index) > 1 else index for at, index in enumerate(indices)
         ]
-        return scope._replace(filling=tuple(numbered))
+        return scope._replace(filling=tuple(numbered), is_setting=is_setting)
 
     @staticmethod
     def _renaming(scope: Scope) -> dict[Index, Index]:
@@ -86,11 +89,21 @@ class Declarations(Context):
         dims = [index.dim for index in scope.filling or ()]
         return {index: own(index.dim) if dims.count(index.dim) == 1 else index for index in scope.filling or ()}
 
-    def formula(self, name: str, node: Node) -> Expr:
+    def formula(self, name: str, node: Node, is_setting: bool = False) -> Expr:
         """A value for a declared array."""
-        scope = self.filling(name)
+        scope = self.filling(name, is_setting)
         value = substitute(scope.number(node), self._renaming(scope))
         return refuse_stray(value, self.indices(name), node.span, f"`{name}`")
+
+    def resolve_lets(self) -> None:
+        """Each after those that it reads, so that a long chain of them needs no deep recursion."""
+        reads = {
+            name: [node.parts[0].text for node in self.declared[name].node.descendants() if node.kind == "reference"]
+            for name in self.names("`let`")
+        }
+        with suppress(graphlib.CycleError):  # a real circle is found, and named, as its `let`s are resolved
+            for name in filter(reads.__contains__, graphlib.TopologicalSorter(reads).static_order()):
+                self.attempt(partial(self.definition, name))
 
     def definition(self, name: str) -> Definition:
         return self.once(("value", name), lambda: self._definition(name))
@@ -143,7 +156,8 @@ class Declarations(Context):
             raise self.scope().unknown(name)
         if self.kind(name.text) != "parameter":
             raise error("E204", *not_a_parameter(name.text, self.kind(name.text), name.span))
-        return Setting(name.text, self.formula(name.text, formula), self.picked(name, given), node.span)
+        value = self.formula(name.text, formula, is_setting=True)
+        return Setting(name.text, value, self.picked(name, given), node.span)
 
     def picked(self, name: Node, given: Node) -> Expr:
         """The condition that holds for the elements of a parameter which these subscripts pick."""

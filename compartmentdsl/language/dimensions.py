@@ -38,7 +38,7 @@ def dimension(node: Node, scope: Scope) -> Dimension:
         hint = 'write `[a, b, c]`, `1..10`, `labels("file.csv", column="...")` or the name of another dimension'
         raise error("E211", "these are not the classes of a dimension", classes.span, hint)
     if not found:
-        raise error("E211", f"`{name}` has no classes", classes.span)
+        raise error("E211", f"`{name}` has no classes", classes.span, "give it at least one")
     return Dimension(name, name, Const(float(len(found))), ZERO, found, bool(periodic), word.span)
 
 
@@ -58,6 +58,7 @@ def _listed(classes: Node) -> tuple[str, ...]:
             raise error("E211", "this label needs quotes", item.span, f'write `"{item.span.text}"`')
         label = item.parts[0].text
         if not tidy(label) or tidy(label) in found:
-            raise error("E211", f"the label `{label}` is repeated" if tidy(label) else "a label is empty", item.span)
+            message = f"the label `{label}` is repeated" if tidy(label) else "a label is empty"
+            raise error("E211", message, item.span, "give each class a label of its own")
         found[tidy(label)] = label
     return tuple(found.values())

@@ -99,7 +99,10 @@ def _end(node: Node, scope: Scope) -> End:
     *before, last = node.parts
     if not before and last.kind == "infix" and last.parts[1].text == "*":
         left, _, right = last.parts
-        swapped = _is_compartment(left, scope) and not _is_compartment(right, scope)
+        swapped = _is_compartment(left, scope)
+        if swapped and _is_compartment(right, scope):
+            hint = "for a meeting of two, write `A + B -> ...`, and put their product in the flux"
+            raise error("E212", "a compartment cannot be a coefficient", last.span, hint)
         before, last = ([right], left) if swapped else ([left], right)
     if before and before[0].kind == "number" and (joined := re.search(r"([eE])\+\d", before[0].span.text)):
         hint = f"if `{joined[1]}` is a compartment, put spaces round the `+`; if not, leave the `+` out"

@@ -31,6 +31,8 @@ def explain(source: Source, tokens: list[Token], at: int, expected: set[str]) ->
     if reserved := _reserved_as_name(tokens, texts, at, expected):
         message = f"`{reserved.text}` is a reserved word, so it cannot be a name"
         hint = f"choose another, such as `{reserved.text}_`; as a label, put it in quotes"
+        if texts[0] == "let" and texts[2:4] == ["(", "t"]:
+            hint = f"any formula may read the time: write `let {texts[1]} = ...`"
         return Diagnostic("E105", message, Span(source, reserved.start, reserved.end), hint)
     plain = f"the statement stops short after `{span.text}`" if ended else f"`{span.text}` is not expected here"
     if known := habit(texts, at):

@@ -79,7 +79,7 @@ def _reference(node: Node, scope: Scope) -> Expr:
         return _argument(node, bound, scope)
     if (index := scope.index_named(name.text)) and not (given and context.kind(name.text) not in (None, "dimension")):
         if given:
-            raise error("E206", f"`{name.text}` is an index, so it takes no subscript", given.span)
+            raise error("E206", f"`{name.text}` is an index, so it takes no subscript", given.span, "remove it")
         return as_number(index, node, scope)
     return array(node, scope)
 
@@ -90,7 +90,7 @@ def array(node: Node, scope: Scope) -> Ref:
     context = scope.context
     if name.text == "same":
         if scope.same is None:
-            raise error("E204", "`same` stands for a flow's one source, and there is none here", name.span)
+            raise error("E204", "`same` stands for a flow's one source, and there is none here", name.span, "name one")
         dims = [index.dim for index in context.indices(scope.same.name)]
         subs = subscripts(name._replace(text=scope.same.name), dims, given, scope, scope.same.subs)
         return Ref("state", scope.same.name, subs, node.span)

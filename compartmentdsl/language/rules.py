@@ -25,8 +25,11 @@ def as_written(system: System) -> Iterator[Diagnostic]:
             message = f"a `rate` is for each head of `{source}`, so this moves the rate times `{source}` again"
             hint = f"write `flux` for the whole amount; if the square is meant, write `flux ... * {source}^2`"
             yield Diagnostic("W101", message, flow.span, hint)
-    for name in system.compartments:
-        leaving = [flow for flow in system.flows if any(end.ref.name == name for end in flow.sources)]
+    exits: dict[str, list[Flow]] = {name: [] for name in system.compartments}
+    for flow in system.flows:
+        for name in {end.ref.name for end in flow.sources}:
+            exits[name].append(flow)
+    for name, leaving in exits.items():
         equations = [equation for equation in system.equations if equation.target.name == name]
         staged = [flow for flow in leaving if flow.stages]
         for flow in staged:
@@ -101,7 +104,9 @@ def constants(system: System) -> Iterator[Diagnostic]:
             yield Diagnostic("E204", message, span, "use the flow's name for its present flux, or `cumulative`")
     for history in system.histories:
         if system.states_read(history.value):
-            yield Diagnostic("E210", "a history is a formula of `t` and parameters", history.span)
+            yield Diagnostic(
+                "E210", "a history is a formula of `t` and parameters", history.span, "read no compartment in it"
+            )
     yield from _unsettable(system)
 
 
@@ -159,4 +164,5 @@ def _unsettable(system: System) -> Iterator[Diagnostic]:
             waiting |= system.reads(system.params[name].value) - needed if name in system.params else set()
         for event in changes:
             if event.assignment and (name := event.assignment.target.name) in needed:
-                yield Diagnostic("E210", f"`{name}` fixes {what}, so `set` cannot change it during a run", event.span)
+                message = f"`{name}` fixes {what}, so `set` cannot change it during a run"
+                yield Diagnostic("E210", message, event.span, "use a second parameter for what is to change")

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
+from .. import limits
 from ..diagnostics import Diagnostic, ModelError, Span, error, listing, suggest
 from ..system.description import Counter, Definition, Dimension, Series
 from ..system.expressions import Data, Expr, Index, Ref, fresh, ordered, own, walk
@@ -68,7 +69,9 @@ class Context(ABC):
         return [name for name, declared in self.declared.items() if declared.kind in kinds]
 
     def attempt(self, work: Callable[[], T]) -> T | None:
-        """Do one statement, and keep its fault for later."""
+        """Do one statement, and keep its fault for later. Past as many faults as are shown, do nothing."""
+        if len(self.faults) > limits.ERRORS_SHOWN and sum(f.code[0] == "E" for f in self.faults) > limits.ERRORS_SHOWN:
+            return None
         try:
             return work()
         except ModelError as fault:
@@ -109,6 +112,7 @@ class Scope(NamedTuple):
     same: Ref | None = None
     axis: str | None = None  # the dimension that `first` and `last` are the ends of
     calling: tuple[str, ...] = ()
+    is_setting: bool = False  # a new value for a whole array, which has no way to name its indices
 
     def number(self, node: Node) -> Expr:
         return self.context.number(node, self)

@@ -38,7 +38,7 @@ def setting(context: Declarations, values: Values, target: str, value: Any) -> S
     if not isinstance(value, str):
         return Setting(name, Data(Given(name, value), tuple(index.dim for index in indices), indices), where)
     node = parse_expression(Source(f"the value for {name}", value))
-    formula = context.formula(name, node)
+    formula = context.formula(name, node, is_setting=True)
     if not values.system.is_constant(formula) or any(isinstance(n, Op) and n.name == "delay" for n in walk(formula)):
         raise error("E401", f"the value for `{name}` must be constant", node.span)
     known_value = literal(formula)

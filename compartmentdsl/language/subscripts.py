@@ -9,7 +9,7 @@ from ..diagnostics import ModelError, counted, error, listing, suggest
 from ..system.algebra import neg, op, total
 from ..system.expressions import Axis, Const, Expr, Index, own, shift
 from .scanner import normal_name
-from .scope import Scope
+from .scope import Argument, Scope
 from .syntax import Node
 
 
@@ -27,14 +27,25 @@ def subscripts(
         raise error("E206", message, given.span, hint)
     if len(arguments) == len(dims) and all(len(argument.parts) == 1 for argument in arguments):
         return tuple(position(argument.parts[0], dim, scope) for argument, dim in zip(arguments, dims, strict=True))
+    is_like_the_whole = list(dims) == [index.dim for index in scope.filling or ()]
     for dim in dims:
         if dims.count(dim) > 1:
+            if is_like_the_whole and scope.is_setting and not arguments:
+                return scope.filling or ()
             hint = f"write them all in order, as in `{name.text}[{dim}, j]` with `for j in {dim}`"
+            if is_like_the_whole:
+                hint = f"name the indices, as in `x[i in {dim}, j in {dim}] = {name.text}[i, j]`"
             raise error("E206", f"`{name.text}` has `{dim}` twice, so it needs all its subscripts", name.span, hint)
     chosen: dict[str, Node] = {}
     for argument in sorted(arguments, key=lambda argument: -len(argument.parts)):
         left = [dim for dim in dims if dim not in chosen]
         chosen[_axis_of(argument, name.text, left, scope)] = argument.parts[-1]
+    for dim in dims:
+        if dim not in chosen and isinstance(given_as := scope.bound.get(dim), Argument):
+            actual, outer = given_as.scope.unwrap(given_as.node)
+            if outer.index_named(actual.plain_name) != own(dim):
+                hint = f"write `{name.text}[{dim}={dim}]` for the argument's class, or give the argument another name"
+                raise error("E206", f"`{dim}` is an argument here, and a dimension of `{name.text}`", name.span, hint)
     defaults = defaults or [own(dim) for dim in dims]
     return tuple(position(chosen[dim], dim, scope) if dim in chosen else defaults[at] for at, dim in enumerate(dims))
 

@@ -141,6 +141,5 @@ def check_overlaps(values: Evaluator) -> Iterator[Diagnostic]:
         else:
             continue
         for position in np.argwhere(values.over(count, compartment.indices) > 1)[:1]:
-            yield Diagnostic(
-                "E212", f"`{values.element(name, compartment.dims, position)}` has more than one {what}", span
-            )
+            message = f"`{values.element(name, compartment.dims, position)}` has more than one {what}"
+            yield Diagnostic("E212", message, span, "keep one for each class")

@@ -324,6 +324,7 @@ def _out_of_range(numbers: Evaluator, formula: Definition) -> list[Diagnostic]:
             f"`{numbers.element(formula.name, formula.dims, at)}` is {value[tuple(at)]:g}, "
             f"outside its range [{low:g}, {high:g}]",
             formula.span,
+            "change the value, or widen the range in its `param` line",
         )
         for at in np.argwhere(~((low <= value) & (value <= high)))[:1]
     ]

@@ -11,7 +11,7 @@ from ..diagnostics import Source, Span, error, listing, suggest
 from ..files import decoded, read_bytes
 from .names import Matcher, tidy
 from .spellings import is_number, is_value
-from .text import NOTE, SAMPLE_ROWS, Row, Wanted, is_footnote, read_rows, usual_width
+from .text import NOTE, Row, Wanted, is_footnote, read_rows, sample, usual_width
 from .workbook import read_sheet
 
 
@@ -85,11 +85,9 @@ def _table(rows: list[Row], wanted: Wanted) -> list[Row]:
     # A comment that went through a spreadsheet comes back in quotes.
     rows = [row for row in rows if not (len(row.filled) == 1 and row.cells[0].startswith("# "))]
     body = [row for row in rows if not row.is_remark]
-    header = _named_header(rows[:SAMPLE_ROWS], wanted)
-    if header:
-        body = [header, *(row for row in body if row.line > header.line)]
-    else:
-        body = body[_title_rows(body[:SAMPLE_ROWS]) :]
+    header = _named_header(sample(rows), wanted)
+    start = sum(row.line <= header.line for row in body) if header else _title_rows(sample(body))
+    body = [*filter(None, [header]), *body[start:]]
     return body[: _end_of_data(body)]
 
 

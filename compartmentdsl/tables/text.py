@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from ..diagnostics import Source, Span, error
@@ -18,7 +17,6 @@ _REMARK = re.compile(r"\s*#(?!N/A\b|[A-Z/0]+[!?])")  # a spreadsheet's #N/A and 
 _RULE = re.compile(r"[\s|+:]*[-=]{3}[-=\s|+:]*")
 _UNCUT = re.compile(r"[\t;,|]|\d \d")
 NOTE = re.compile(r"(?i)(sources?|notes?|quelle|fuente|fonte)\s*:|©")
-SAMPLE_ROWS = 200
 
 
 class Row(NamedTuple):
@@ -59,6 +57,7 @@ def _split(text: str, separator: str) -> Iterator[Row]:
     """Unlike the `csv` module, this lets no stray quote swallow the rest of the file."""
     gap, pad = re.compile(_GAPS[separator]), r"[^\S\n\t]" if separator == "\t" else r"[^\S\n]"
     cell = re.compile(rf'{pad}*+(?:=?"((?:[^"]|"")*+)"{pad}*?|(.*?))(?:({gap.pattern})|$)', re.MULTILINE)
+    plain = re.compile(rf'(?:(?:"[^"{separator}]*+"|[^"{separator}]*+)(?:{gap.pattern}|$))*+')
     is_spaced = separator.startswith(" ")
     start, line = 0, 1
     while start < len(text):
@@ -68,6 +67,8 @@ def _split(text: str, separator: str) -> Iterator[Row]:
         raw = text[start:end]
         if '"' not in raw:
             cells = [] if _RULE.fullmatch(raw) else gap.split(raw.strip() if is_spaced else raw)
+        elif not is_spaced and plain.fullmatch(raw):  # quotes that hide nothing, as R writes them
+            cells = gap.split(raw.replace('"', ""))
         else:
             cells, position = [], start
             while match := cell.match(text, position, end if remark else len(text)):
@@ -84,7 +85,7 @@ def _split(text: str, separator: str) -> Iterator[Row]:
 
 
 def _separator(source: Source, wanted: Wanted) -> str:
-    samples = {separator: list(islice(_split(source.text, separator), SAMPLE_ROWS)) for separator in _GAPS}
+    samples = {separator: sample(_split(source.text, separator)) for separator in _GAPS}
     tables = {separator: [row for row in rows if not row.is_remark] for separator, rows in samples.items()}
     if wanted.may_be_one_column and _is_one_column(source, tables, wanted):
         return ""
@@ -102,6 +103,17 @@ def _separator(source: Source, wanted: Wanted) -> str:
 
     best = max(_GAPS, key=merit)
     return best if merit(best)[0] or merit(best)[1] else ""
+
+
+def sample(rows: Iterable[Row]) -> list[Row]:
+    """Enough of the first rows to show the layout."""
+    found, cells = [], 0
+    for row in rows:
+        found.append(row)
+        cells += len(row.cells)
+        if len(found) >= 200 or (len(found) >= 10 and cells > 5000):
+            break
+    return found
 
 
 def usual_width(rows: Sequence[Row]) -> int:

@@ -188,6 +188,11 @@ def test_declarations(text, state):
     assert dict(zip(model.state_names, model.initial_state, strict=True)) == state
 
 
+def test_a_long_chain_of_lets_written_from_the_top_down():
+    text = "".join(f"let a{n} = a{n + 1} + 1\n" for n in range(120)) + "let a120 = S\ncompartment S = 1\nS' = a0"
+    assert pop.parse(text).rhs(0, [1]).tolist() == [121]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_a_model_file_in_any_encoding(tmp_path, encoding):
     path = tmp_path / "mon modèle.pop"

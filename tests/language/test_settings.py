@@ -62,6 +62,7 @@ def test_a_scenario_is_applied_whole_and_reads_the_old_values(model):
         (f"people[{LE_MANS}]", 5, [100, 5]),
         (f"m[{LE_MANS}, Paris]", "5", [[0, 1], [5, 0]]),
         (f'm["Paris","{LE_MANS}"]', 5, [[0, 5], [2, 0]]),
+        ("m", "m / 2", [[0, 0.5], [1, 0]]),
         ("z[k=2]", 5, [[0, 5], [0, 5]]),
         ("m", {LE_MANS: {"Paris": 3, LE_MANS: 4}, "Paris": {LE_MANS: 2, "Paris": 1}}, [[1, 2], [3, 4]]),
         ("m", pd.DataFrame([[4, 3], [2, 1]], [LE_MANS, "Paris"], [LE_MANS, "Paris"]), [[1, 2], [3, 4]]),
