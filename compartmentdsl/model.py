@@ -39,8 +39,12 @@ Names = str | Sequence[str]  # a list, or one text with commas between them
 
 
 def load(model: str | os.PathLike[str]) -> Model:
-    """Read a .pop file, or a model of the library by its name."""
+    """Read a .pop file, an SBML file, or a model of the library by its name."""
     path = library.locate(model)
+    if path.suffix.lower() in (".xml", ".sbml"):
+        from .exchange.importing import as_source_of
+
+        return _new(check(as_source_of(path), path.parent, path.stem))
     return _new(check(read_source(path), path.parent, path.stem))
 
 
