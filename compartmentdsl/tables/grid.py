@@ -11,7 +11,7 @@ from ..diagnostics import Source, Span, error, listing, suggest
 from ..files import decoded, read_bytes
 from .names import Matcher, tidy
 from .spellings import is_number, is_value
-from .text import NOTE, Row, Wanted, is_footnote, read_rows, sample, usual_width
+from .text import Row, Wanted, is_footnote, read_rows, sample, usual_width, without_notes
 from .workbook import read_sheet
 
 
@@ -69,7 +69,7 @@ def read_grid(path: Path, span: Span, wanted: Wanted, sheet: str | None = None) 
     else:
         source = decoded(path, content, span)
         separator, rows = read_rows(source, wanted)
-    rows = _table(rows, wanted)
+    rows = _table(rows, wanted, separator == " ")
     if not rows:
         raise error("E305", f"`{source.name}` is empty", span, "it has only blank rows and `#` comments")
     grid = Grid(source, separator, [row.cells for row in rows], [row.line for row in rows])
@@ -80,26 +80,14 @@ def read_grid(path: Path, span: Span, wanted: Wanted, sheet: str | None = None) 
     return grid if len(kept) == len(grid.rows[0]) else grid.with_columns(kept)
 
 
-def _table(rows: list[Row], wanted: Wanted) -> list[Row]:
+def _table(rows: list[Row], wanted: Wanted, is_spaced: bool) -> list[Row]:
     """The header, if there is one, and the rows of data."""
     # A comment that went through a spreadsheet comes back in quotes.
     rows = [row for row in rows if not (len(row.filled) == 1 and row.cells[0].startswith("# "))]
     body = [row for row in rows if not row.is_remark]
     header = _named_header(sample(rows), wanted)
-    start = sum(row.line <= header.line for row in body) if header else _title_rows(sample(body))
-    body = [*filter(None, [header]), *body[start:]]
-    return body[: _end_of_data(body)]
-
-
-def _end_of_data(rows: list[Row]) -> int:
-    """Notes begin with a word such as `Source:`, or after a gap: a long label may look like a sentence."""
-    end = start = len(rows)
-    while start > 2 and is_footnote(rows[start - 1]):
-        start -= 1
-        gap, usual = rows[start].line - rows[start - 1].line, rows[start - 1].line - rows[start - 2].line
-        if gap > usual or NOTE.match(rows[start].filled[0]):
-            end = start
-    return end
+    start = sum(row.line <= header.line for row in body) if header else _title_rows(sample(body), is_spaced)
+    return without_notes([*filter(None, [header]), *body[start:]])
 
 
 def _named_header(rows: list[Row], wanted: Wanted) -> Row | None:
@@ -114,7 +102,8 @@ def _named_header(rows: list[Row], wanted: Wanted) -> Row | None:
         return found, not row.is_remark, len(row.filled) > 1
 
     body = [row for row in rows if not row.is_remark]
-    candidates = list(body)
+    width = usual_width(body)
+    candidates = [row for row in body if width - 1 <= len(row.cells) <= width] or list(body)
     if body and any(map(is_number, body[0].cells)):
         above = rows[: rows.index(body[0])][-1:]
         candidates += [row for row in above if len(row.cells) == len(body[0].cells)]
@@ -127,7 +116,7 @@ def _named_header(rows: list[Row], wanted: Wanted) -> Row | None:
     return best if is_sure or not below_data else None
 
 
-def _title_rows(rows: list[Row]) -> int:
+def _title_rows(rows: list[Row], is_spaced: bool) -> int:
     """How many rows stand above a table whose header is not known by name."""
     if all(len(row.filled) == 1 for row in rows):  # one column: all the text above it but its heading
         first = next((at for at, row in enumerate(rows) if is_value(row.filled[0])), 0)
@@ -136,7 +125,9 @@ def _title_rows(rows: list[Row]) -> int:
     for count, (row, following) in enumerate(pairwise(rows)):
         heads_a_vector = not row.cells[0] and row.cells[-1] and len(row.cells) == len(following.cells)
         is_lone = len(row.filled) == 1 and not heads_a_vector
-        stands_apart = following.line > row.line + 1 and not width - 1 <= len(row.cells) <= width
+        # Separators in a title cut it into cells, but seldom into as many as a header, or R's short one, would have.
+        has_gap, fits = following.line > row.line + 1, width - 1 <= len(row.cells) <= width
+        stands_apart = not fits and (has_gap or (is_spaced and not any(map(is_value, row.cells))))
         if is_value(row.filled[0]) or not (is_lone or stands_apart or is_footnote(row)):
             return count
     return len(rows) - 1

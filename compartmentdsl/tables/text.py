@@ -16,7 +16,7 @@ _GAPS = {"\t": "\t", ";": ";", ",": ",", "|": r"\|", " ": r"[ \t]+", "  ": r"[ \
 _REMARK = re.compile(r"\s*#(?!N/A\b|[A-Z/0]+[!?])")  # a spreadsheet's #N/A and #DIV/0! are cells
 _RULE = re.compile(r"[\s|+:]*[-=]{3}[-=\s|+:]*")
 _UNCUT = re.compile(r"[\t;,|]|\d \d")
-NOTE = re.compile(r"(?i)(sources?|notes?|quelle|fuente|fonte)\s*:|©")
+_NOTE = re.compile(r"(?i)(sources?|notes?|quelle|fuente|fonte)\s*:|©")
 
 
 class Row(NamedTuple):
@@ -86,7 +86,7 @@ def _split(text: str, separator: str) -> Iterator[Row]:
 
 def _separator(source: Source, wanted: Wanted) -> str:
     samples = {separator: sample(_split(source.text, separator)) for separator in _GAPS}
-    tables = {separator: [row for row in rows if not row.is_remark] for separator, rows in samples.items()}
+    tables = {gap: without_notes([row for row in rows if not row.is_remark]) for gap, rows in samples.items()}
     if wanted.may_be_one_column and _is_one_column(source, tables, wanted):
         return ""
 
@@ -127,7 +127,18 @@ def usual_width(rows: Sequence[Row]) -> int:
 def is_footnote(row: Row) -> bool:
     """`Source: the census`, or a sentence, alone on its row."""
     first, *others = row.filled
-    return bool(NOTE.match(first)) or (not others and sum(not is_value(word) for word in first.split()) > 3)
+    return bool(_NOTE.match(first)) or (not others and sum(not is_value(word) for word in first.split()) > 3)
+
+
+def without_notes(rows: list[Row]) -> list[Row]:
+    """Notes begin with a word such as `Source:`, or after a gap: a long label may look like a sentence."""
+    end = start = len(rows)
+    while start > 1 and is_footnote(rows[start - 1]):
+        start -= 1
+        gaps = [rows[at].line - rows[at - 1].line for at in (max(start - 1, 1), start)]
+        if gaps[1] > gaps[0] or _NOTE.match(rows[start].filled[0]):
+            end = start
+    return rows[:end]
 
 
 def _is_one_column(source: Source, tables: dict[str, list[Row]], wanted: Wanted) -> bool:
@@ -144,7 +155,7 @@ def _is_one_column(source: Source, tables: dict[str, list[Row]], wanted: Wanted)
     if not values or not all(map(is_value, values)):
         return False
     leads = [re.split("[, ]", value)[0] for value in values]
-    if leads == values or wanted.decimal == ",":
+    if leads == values or wanted.decimal == "," or all(row.opens_quoted for row in tables[""][top:]):
         return True
     if top == 0 or "," in lines[top - 1] or (" " in lines[top - 1] and not any("," in value for value in values)):
         return False

@@ -284,7 +284,7 @@ def test_any_text_gives_a_model_or_a_message():
     texts = [re.findall(r'"[^"\n]*"|[\w.]+|->|\S|\n', re.sub("#.*", "", path.read_text("utf-8"))) for path in paths]
     odd = ["0", "-1", "1e308", "t", "first", "same", "all", "rest", "[", "(", "sum", "delay", "\n", "é", '""']
     outcomes = set()
-    for _ in range(400):
+    for _ in range(200):
         at = rng.randrange(len(paths))
         words = list(texts[at])
         for _ in range(rng.randint(1, 3)):

@@ -22,14 +22,15 @@ LAYERS = [
     {"solvers"},
     {"analysis"},
     {"present"},
-    {"result"},
+    {"result", "exchange"},
+    {"studies"},
     {"model"},
     {"__init__"},
     {"cli"},
     {"__main__"},
 ]
 LAYER_OF = {part: number for number, layer in enumerate(LAYERS) for part in layer}
-SLOW = {"scipy", "networkx", "sympy", "matplotlib", "openpyxl", "pandas", "xarray"}
+SLOW = {"scipy", "networkx", "sympy", "matplotlib", "openpyxl", "pandas", "xarray", "libsbml"}
 
 
 def imported(path):

@@ -8,12 +8,13 @@ from numpy import exp, log, pi, sqrt
 from pytest import approx
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
-from support import refused
+from support import refused, warned
 
 import compartmentdsl as pop
 
 load = cache(pop.load)
 CONTACTS = np.array([[9, 6, 0.9], [2, 9, 1], [0.9, 3, 3]])
+SHARE, RESIDENTS = np.array([[0.98, 0.02, 0], [0.2, 0.79, 0.01], [0.05, 0.05, 0.9]]), np.array([5e5, 2e5, 2e4])
 
 
 def radius(matrix):
@@ -22,6 +23,33 @@ def radius(matrix):
 
 def last(model, name, until):
     return model.run(until=until, every=until)[name][-1]
+
+
+def stable_states(model, name):
+    return sorted(each.state[name] for each in model.equilibria().equilibria if each.stability == "stable")
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("sir", 2.5),
+        ("sis", 0.3 / (0.1 + 1 / 25550)),
+        ("seir", 1000 * 45.625 / (45.645 * 73.02)),
+        ("seir_age", 0.03 * 5 * radius(CONTACTS)),
+        ("seir_age_city", 0.03 * 5 * radius(CONTACTS)),  # the cities have the same ages, so travel changes nothing
+        ("commuters", radius(SHARE @ np.diag([0.5, 0.35, 0.25] / (RESIDENTS @ SHARE)) @ SHARE.T * RESIDENTS) / 0.2),
+        ("ross_macdonald", sqrt(0.15 * 0.1 * 5000 / (0.05 * 0.1 * 1000))),
+        ("ross", sqrt(0.15 * 0.1 * 5000 / (0.05 * 0.1 * 1000))),
+        ("dengue", sqrt(0.1 * 0.76**2 * 0.75**2 * 3000 * (1 - 0.071 / 0.27) / (0.071 * 0.171 * 0.200046 * 1000))),
+        ("boarding_school", 1.66 * 2.2),
+        ("leslie", 0.9576),
+        ("killer_whales", 0.9775 * (0.0043 + 0.0736 * 0.1132 / 0.0466) / 0.0889),
+        ("mosquito", 10 / 0.04 * 0.05 / 0.08 * 0.1 / 0.15 * 0.49 * 0.4 / 0.5),
+    ],
+)
+def test_r0(name, value):
+    found = load(name).r0().R0
+    assert found == approx(value, rel=1e-8)
 
 
 # One population
@@ -55,6 +83,14 @@ def test_the_allee_threshold(start, end):
     assert last(load("allee").with_params(N0=start), "N", 300) == approx(end, abs=1e-6)
 
 
+def test_only_extinction_and_capacity_are_stable():
+    assert stable_states(load("allee"), "N") == approx([0, 1], abs=1e-9)
+
+
+def test_ricker_flips_at_e_squared():
+    assert [point.value for point in load("ricker").branch("r", 2, 10).points] == approx([exp(2)], rel=1e-6)
+
+
 def test_ricker_settles_flips_and_turns_chaotic():
     settled, flipping, chaotic = (load("ricker").with_params(r=r).run(until=2000)["N"] for r in (7.2, 7.6, 20))
     assert settled[-1] == approx(log(7.2), rel=1e-9)
@@ -83,6 +119,20 @@ def test_the_factor_of_growth_in_the_long_run(name):
     model = load(name)
     rows = model.run(until=500, every=1)[model.state_names[0].partition("[")[0]]
     assert rows[-1] / rows[-2] == approx(FACTORS[name], rel=1e-6)
+    assert model.growth().factor == approx(FACTORS[name], rel=1e-6)
+
+
+def test_a_linear_model_is_its_matrix_and_another_says_that_it_is_not():
+    assert load("leslie").matrix() == approx(LESLIE, abs=1e-15)
+    with warned("W106"):
+        assert load("verhulst").matrix() == approx(np.array([[0.5]]))
+
+
+def test_periodic_and_reducible_life_cycles():
+    usual, late, early = (load("leslie_two").with_params(**p).growth() for p in ({}, {"beta1": 0}, {"beta2": 0}))
+    assert (usual.period, usual.irreducible, early.irreducible) == (1, True, False)
+    assert (late.period, late.factor) == (2, approx(sqrt(3 * 0.5)))
+    assert load("bernardelli").growth().period == 3
 
 
 def test_the_stable_ages_of_a_long_lived_animal():
@@ -96,6 +146,9 @@ def test_generations_that_never_mix_come_round():
 
 
 def test_one_of_two_year_classes_drives_the_other_out():
+    for n in (2, 4):
+        (positive,) = (e for e in load("semelparous").with_params(n=n).equilibria().equilibria if e.state["N[1]"] > 0.1)
+        assert (sum(positive.state.values()), positive.stability) == (approx(2), "unstable")
     assert np.sort(load("semelparous").run(until=400)["N"][-2:, 0]) == approx([0, 4], abs=1e-6)
 
 

@@ -67,6 +67,7 @@ def test_labels_in_another_code_page_are_matched(read):
         ("city\nLe Mans\nNew York\n", ["Le Mans", "New York"]),
         ("Cities of the study\n\ncity\nParis, Texas\nRome, Ohio\n", ["Paris, Texas", "Rome, Ohio"]),
         ('"city"\n"1" "Le Mans"\n"2" "Nice"\n', ["Le Mans", "Nice"]),
+        ("city\n1\tLyon\n2\tNice\n\nSource: a map\n", ["Lyon", "Nice"]),
         ('city,n\n01000,1\n="02000",2\n01000,3\n', ["01000", "02000"]),
         ("n,city\n1,NA\n2,None\n", ["NA", "None"]),
         (",a,b\na,1,2\nb,3,4\n", ["a", "b"]),

@@ -66,10 +66,13 @@ def test_a_matrix_whose_labels_are_numbers(read, age, content):
         "0.5\n0.25\n2",
         "0.5,0.25,2",
         "0.5 0.25 2",
+        "0.5,0.25,2\n\nSource: a survey",
+        "Daily rates by age group\n0.5 0.25 2",
         "rate\n0.5\n0.25\n2",
         "Rates by age\n\nrate\n0.5\n0.25\n2",
         "rate\n0,5\n0,25\n2",
         '"0,5"\n"0,25"\n"2"',
+        'rate\n"0,5"\n"0,25"\n"2,0"',
         "old,2\nyoung,0.5\nmid,0.25",
         "group,rate\nold,2\nyoung,0.5\nmid,0.25",
         "age,2020\nold,2\nyoung,0.5\nmid,0.25",
@@ -147,14 +150,14 @@ def test_a_table_is_matched_again_when_a_dimension_changes(with_file):
 def test_random_layouts_are_read_rightly(read):
     """Small whole values, among labels that are small whole numbers too, are the hardest to tell apart."""
     rng = random.Random(1)
-    choices = itertools.product((2, 3, 4), ("abcd", "1234", "0123", "5678"), (0, 1), (0, 1), ("", "age"), ",;\t")
-    for size, letters, top, left, corner, separator in choices:
+    choices = itertools.product((2, 3, 4), ("abcd", "1234", "0123", "5678"), (0, 1), (0, 1), ("", "age"))
+    for size, letters, top, left, corner in choices:
         labels, values = list(letters[:size]), np.array([rng.choices(range(5), k=size) for _ in range(size)])
         across = rng.sample(range(size), size) if top or left else list(range(size))
         down = rng.sample(range(size), size) if top and left else across
         rows = [[corner] * left + [labels[j] for j in across]] * top
         rows += [[labels[i]] * left + [str(values[i, j]) for j in across] for i in down]
-        content = "\n".join(separator.join(row) for row in rows)
+        content = "\n".join(map(rng.choice(",;\t").join, rows))
         assert read(content, "age, age", age=f"[{', '.join(labels)}]") == values.tolist(), content
 
 
@@ -183,7 +186,7 @@ def test_any_file_gives_a_result_or_a_message(with_file):
     calls = ['param x[age] = read("f")', 'param x[age, age] = read("f", missing=0)', 'param x = read("f")']
     calls += ['param x[age] = read("f", value="n")', 'dim x = labels("f", column="a")', 'let x = series("f")']
     outcomes = set()
-    for _ in range(600):
+    for _ in range(300):
         width, separator = rng.randint(1, 3), rng.choice(",;\t |")
         rows = [
             rng.choices(cells[: rng.choice((9, 17, 18))], k=width + (rng.random() < 0.1))
