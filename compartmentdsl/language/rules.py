@@ -125,7 +125,7 @@ def _formulas(system: System) -> Iterator[tuple[Expr, Span | None]]:
 
 def _fixed(system: System) -> Iterator[tuple[str, Expr, Span | None]]:
     for name, param in system.params.items():
-        yield "this" if is_internal(name) else "a parameter", param.value, param.span
+        yield "a value here" if is_internal(name) else "a parameter", param.value, param.span
         yield from (("a range", end, param.span) for end in param.bounds or ())
     for settings in system.scenarios.values():
         yield from (("a parameter", part, setting.span) for setting in settings for part in setting[1:3])

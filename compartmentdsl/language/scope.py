@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -137,6 +138,8 @@ class Scope(NamedTuple):
                 raise error("E204", f"`{name.text}` is a {context.kind(name.text)}, not a dimension", name.span, hint)
             hint = f"declare it: `dim {name.text} = [...]`; an index is named as in `{name.text} in age`"
             close = suggest(name.text, context.names("dimension"))
+            if holder := _holder(context, name.text):
+                close = f"it is a class: write `[{holder}]`, with a list of values or `if {holder} == {name.text}`"
             raise error("E201", f"unknown dimension `{name.text}`", name.span, close or hint)
         return context.dimension(name.text).name
 
@@ -164,21 +167,22 @@ class Scope(NamedTuple):
 
     def unknown(self, name: Node) -> ModelError:
         context = self.context
-        holders = [dim for dim in context.names("dimension") if name.text in _labels(context, dim)]
         hint = _MEANT.get(name.text) or suggest(name.text, [*self.bound, *context.declared])
         if self.axis and (not hint or len(name.text) == 1):
             hint = f"the index here is `{self.axis}`; to name another, add `for {name.text} in {self.axis}`"
         hint = hint or f"declare it, as in `param {name.text} = ...`"
-        if holders:
-            hint = f"it is a class of `{holders[0]}`: use it in a subscript, or as in `{holders[0]} == {name.text}`"
+        if holder := _holder(context, name.text):
+            hint = f"it is a class of `{holder}`: use it in a subscript, or as in `{holder} == {name.text}`"
         return error("E201", f"unknown name `{name.text}`", name.span, hint)
 
 
-def _labels(context: Context, dim: str) -> Sequence[str]:
-    try:
-        return context.dimension(dim).labels or ()
-    except ModelError:
-        return ()
+def _holder(context: Context, label: str) -> str | None:
+    """A dimension that has this label."""
+    for dim in context.names("dimension"):
+        with suppress(ModelError):
+            if label in (context.dimension(dim).labels or ()):
+                return dim
+    return None
 
 
 def refuse_stray(value: Expr, allowed: Iterable[Index], span: Span, what: str) -> Expr:
