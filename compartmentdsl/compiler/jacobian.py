@@ -118,7 +118,7 @@ class Jacobian:
 
 def _flat(numbers: Evaluator, grid: dict[Index, Any], ref: Ref, inner: Layout, outer: Layout) -> Any:
     layout, start = (inner, 0) if ref.name in inner.slices else (outer, inner.size)
-    flat = 0
+    flat: Any = 0
     for subscript, size in zip(ref.subs, layout.shapes[ref.name], strict=True):
         at = (
             grid[subscript]

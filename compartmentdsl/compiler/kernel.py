@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,14 @@ from .lower import lower
 from .machine import Code
 
 Signature = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 5)
+
+
+def address_of(array: Any) -> int:
+    """Where an array's memory is. NumPy's own way takes four times as long, which shows in the run of a small model."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # it is empty, or cannot be written to
+        return int(array.ctypes.data)
 
 
 class Kernel:
@@ -44,7 +53,8 @@ class Kernel:
                 if math.prod(shape) > limits.ARRAY_ELEMENTS:
                     dims = (self.program.temporaries.get(name) or self.program.outputs[name]).dims
                     over = " by ".join(f"`{dim}`" for dim in dims)
-                    message = f"a formula over {over} has {math.prod(shape):,} values, past the limit of {limits.ARRAY_ELEMENTS:,}"
+                    message = f"a formula over {over} has {math.prod(shape):,} values, "
+                    message += f"past the limit of {limits.ARRAY_ELEMENTS:,}"
                     raise error("E215", message, values.system.dims[dims[0]].span, "use fewer classes")
             self._sizes[values.sizes] = (work.size, out)
         return self._sizes[values.sizes]
@@ -61,13 +71,13 @@ class Bound:
 
     def use(self, values: Values) -> None:
         self._parameters = values.vector
-        self._addresses = (values.vector.ctypes.data, self.work.ctypes.data)
+        self._addresses = (address_of(values.vector), address_of(self.work))
         self.kernel.prepare(0.0, None, *self._addresses, None, None)
 
     def __call__(self, t: float, state: Floats, past: int | None = None) -> Floats:
         """`state` is contiguous, and holds every state that the kernel reads."""
         out = np.empty(self.layout.size)
-        self.kernel.run(t, state.ctypes.data, *self._addresses, out.ctypes.data, past)
+        self.kernel.run(t, address_of(state), *self._addresses, address_of(out), past)
         return out
 
 

@@ -14,6 +14,7 @@ from ..system.functions import CURVES
 from . import lookups
 from .ir import Function, Integer, Module, double
 from .loops import Nest, Program
+from .products import TILE_COLUMNS, TILE_ROWS, Product, as_product, multiply
 from .translate import Translator
 
 _ARGUMENTS = "double %t, " + ", ".join(f"ptr noalias %{name}" for name in ("y", "p", "w", "out", "past"))
@@ -70,6 +71,13 @@ class _Arrays:
     def buffer(self, ref: Ref) -> str:
         return {"state": "%y", "param": "%p"}.get(ref.kind) or ("%w" if ref.name in self._places["%w"] else "%out")
 
+    def stride(self, ref: Ref, index: Index) -> Integer:
+        """How far apart the elements are, along an index."""
+        stride: Integer = 0
+        for dim, subscript in zip(self.place(self.buffer(ref), ref.name)[1], ref.subs, strict=True):
+            stride = self._code.add(self._code.multiply(stride, self.sizes[dim]), int(subscript == index))
+        return stride
+
     def place(self, buffer: str, name: str) -> tuple[Integer, tuple[str, ...]]:
         return self._places[buffer][name]
 
@@ -88,6 +96,8 @@ def _nest(body: _Body, nest: Nest, loops: Sequence[Index], clearing: bool = Fals
                     result = code.mathematics(_RENAMED[nest.combine], so_far, result)
             code.do(f"store double {result}, ptr {address}, {tag}")
         return
+    if len(loops) == 3 and not clearing and (product := as_product(nest)) and _multiplied(body, product):
+        return
     index, size = loops[0], body.arrays.sizes[loops[0].dim]
     if index == nest.over:
         _nest(body.inside({}), nest, loops[1:], clearing=True)
@@ -105,6 +115,18 @@ def _nest(body: _Body, nest: Nest, loops: Sequence[Index], clearing: bool = Fals
         past_middle = code.add(counter, count)
         at = code.let(f"select i1 {code.let(f'icmp slt i64 {counter}, {start}')}, i64 {counter}, i64 {past_middle}")
         _nest(body.inside({index: at}), nest, ())
+
+
+def _multiplied(body: _Body, product: Product) -> bool:
+    """False, and nothing is written, if it is known now that no tile fits."""
+    row, over, column, out, a, b = product
+    rows, depth, columns = (body.arrays.sizes[index.dim] for index in (row, over, column))
+    if any(isinstance(size, int) and size < side for size, side in ((rows, TILE_ROWS), (columns, TILE_COLUMNS))):
+        return False
+    corner = body.inside(dict.fromkeys((row, over, column), "0"))
+    strides = [body.arrays.stride(*pair) for pair in ((out, row), (a, row), (a, over), (b, over))]
+    multiply(body.code, [corner.address(ref)[0] for ref in (out, a, b)], [rows, depth, columns, *strides])
+    return True
 
 
 def _offsets(nest: Nest, index: Index) -> list[int]:
@@ -209,12 +231,11 @@ class _Body:
             case Index() | Axis() if _is_position(expr):
                 return code.let(f"sitofp i64 {self._position(expr)} to double")
             case Listed(_, position, items):
-                value = self.number(items[0])
+                chosen = self.number(items[0])
                 for at, item in enumerate(items[1:], 1):
-                    value = self._select(
-                        code.let(f"icmp eq i64 {self._position(position)}, {at}"), self.number(item), value
-                    )
-                return value
+                    is_here = code.let(f"icmp eq i64 {self._position(position)}, {at}")
+                    chosen = self._select(is_here, self.number(item), chosen)
+                return chosen
             case Op(name, args) if name not in (*_COMPARISONS, "and", "or", "not"):
                 return self._lookup(name, args) if name in CURVES or name == "past" else self._operation(name, args)
         return code.let(f"uitofp i1 {self._truth(expr)} to double")

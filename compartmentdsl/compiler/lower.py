@@ -9,8 +9,23 @@ from dataclasses import replace
 
 from ..system.algebra import all_of, choose, conjuncts, factors, fraction, mul, op, operands, product
 from ..system.description import Definition, System
-from ..system.expressions import ONE, ZERO, Axis, Const, Expr, Index, Op, Reduce, Ref, Time
-from ..system.expressions import ordered, refs, substitute, transform, walk
+from ..system.expressions import (
+    ONE,
+    ZERO,
+    Axis,
+    Const,
+    Expr,
+    Index,
+    Op,
+    Reduce,
+    Ref,
+    Time,
+    ordered,
+    refs,
+    substitute,
+    transform,
+    walk,
+)
 from ..system.functions import UNARY
 from .accuracy import accurate
 from .loops import Nest, Program, Store, fused

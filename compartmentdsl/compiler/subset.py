@@ -2,8 +2,9 @@
 
 A function has annotated arguments of the types below, of `int`, `float` or `bool`, or of a `ctypes.Structure`.
 It may use assignment, `if`, `while`, `for ... in range(a, b)`, `break`, `return`, arithmetic, comparisons, elements,
-fields, constants and tuples of its module, other such functions, `abs`, `min`, `max`, `int`, `float`, and
-`math.sqrt`, `math.floor` and `math.fmod`. A variable keeps the type of its first value. `min` and `max` pass a NaN on.
+fields, constants and tuples of its module, other such functions, `abs`, `min`, `max`, `int`, `float`, and the
+functions of `math` that C has. A variable keeps the type of its first value. `min` and `max` pass a NaN on.
+`^`, `&` and `>>` are for 64 bits that wrap round, with no sign, so code that uses them runs only natively.
 What is added to a variable named `total` may be added in any order, so that the loop can be vectorised.
 """
 

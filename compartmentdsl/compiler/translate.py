@@ -17,6 +17,7 @@ _ANNOTATIONS |= {"Doubles": "double*", "Apart": "double*"}
 _C_TYPES: dict[Any, str] = {ctypes.c_double: "double", ctypes.c_int64: "i64", None: "void", ctypes.c_void_p: "double*"}
 _C_TYPES |= {ctypes.POINTER(ctypes.c_double): "double*", ctypes.POINTER(ctypes.c_int64): "i64*"}
 _OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.FloorDiv: "sdiv", ast.Mod: "srem"}
+_OPERATORS |= {ast.BitXor: "xor", ast.BitAnd: "and", ast.RShift: "lshr"}
 _COMPARISONS = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge", ast.Eq: "eq", ast.NotEq: "ne"}
 
 
@@ -149,7 +150,8 @@ class _Translation:
             record = self._value(node.value)
             type = dict(record.type._fields_)[node.attr]
             address = code.let(f"getelementptr i8, {record}, i64 {getattr(record.type, node.attr).offset}")
-            return _Value(_C_TYPES.get(type, type), f"{address}, {code.module.tag('field ' + node.attr)}")
+            type = _C_TYPES.get(type) or getattr(type, "_type_", type)  # a pointer to a record has its type
+            return _Value(type, f"{address}, {code.module.tag('field ' + node.attr)}")
         if isinstance(node, ast.Subscript):
             array, at = self._value(node.value), self._as("i64", self._value(node.slice))
             address = code.let(f"getelementptr inbounds {array.type[:-1]}, {array}, {at}")
@@ -242,7 +244,7 @@ class _Translation:
                 return _Value("i64", str(code.extreme(name, a.text, b.text)))
             return _Value("double", code.mathematics(f"{name}imum", a.text, b.text))
         values = [self._value(arg) for arg in args]
-        if name in ("abs", "math.sqrt", "math.floor", "math.fmod"):
+        if name == "abs" or name.startswith("math."):
             texts = [self._as("double", value).text for value in values]
             return _Value("double", code.mathematics("fabs" if name == "abs" else name[5:], *texts))
         if name in ("int", "float", "bool"):

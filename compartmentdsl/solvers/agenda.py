@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import Any
 
 import numpy as np
 
 from .. import limits
+from ..compiler.kernel import address_of
 from ..diagnostics import Diagnostic, ModelError, RunError, error
-from ..system.description import Event, Schedule
-from ..system.events import CHANGED, PULSE
+from ..system.description import Event
+from ..system.events import CHANGED, PULSE, may_apply
+from ..system.expressions import Expr
 from ..tables.arrays import Floats
 from . import faults
 from .native.advance import SAME_INSTANT
-from .plan import ADAPTIVE
-from .programs import routines
 from .stepper import Stepper
 from .times import grid
 
@@ -28,30 +27,32 @@ _ZENO = 1e-5  # the shrinking of the time between firings, past which they are p
 class _Clock:
     """The times of one `at` or `every`, for each class. `next` holds the next of them."""
 
-    def __init__(self, stepper: Stepper, event: Event, schedule: Schedule) -> None:
-        self._stepper, self._event = stepper, event
+    def __init__(self, stepper: Stepper, event: Event, number: int) -> None:
+        self._stepper, self._event, schedule = stepper, event, event.schedules[number]
         start, until, numbers = stepper.values.start, stepper.run.until, stepper.values.at(stepper.values.start)
         self._scale = abs(start)
 
-        def array(part: Any, default: float) -> Floats:
-            found = (
-                numbers.over(part, schedule.indices)
-                if part
-                else np.full(numbers.shape([i.dim for i in schedule.indices]), default)
-            )
+        used = numbers.over(may_apply(stepper.values.system, event, number), schedule.indices).ravel() != 0
+
+        def array(part: Expr | None, default: float) -> Floats:
+            found = np.where(used, numbers.over(part, schedule.indices).ravel() if part else default, np.inf)
             if np.isnan(found).any():
                 raise error("E214", "a time in this schedule is not a number", event.span)
-            return np.ravel(found)
+            return found
 
-        self._listed = np.array([array(time, 0) for time in schedule.at])
+        before = start - self._slack(start) - 1e-300
         if schedule.every:
             self._every, self._first = array(schedule.every, 0), array(schedule.start, start)
-            self._last = np.minimum(array(schedule.until, until), until)
+            last = np.minimum(array(schedule.until, until), until)
             if not (self._every > 0).all():
                 raise error("E214", f"`every` is {self._every.min():g}, but it must be more than 0", event.span)
-            if ((self._last - np.maximum(self._first, start)) / self._every).max() > limits.EVENTS:
+            self._every = np.minimum(self._every, 1e300)
+            if ((last - np.maximum(self._first, start)) / self._every).max() > limits.EVENTS:
                 raise error("E215", f"this happens more often than the limit of {limits.EVENTS:,} times", event.span)
-        self._wind(start - self._slack(start) - 1e-300)
+            self._last = last + SAME_INSTANT * np.minimum(np.abs(last) + np.abs(self._first), 1e300)
+            self._count = np.maximum(np.ceil((before - self._first) / self._every), 0)
+        self._listed = np.array([array(time, 0) for time in schedule.at])
+        self._wind(before)
 
     def _slack(self, t: float) -> float:
         return SAME_INSTANT * max(abs(t), self._scale)
@@ -60,14 +61,10 @@ class _Clock:
         if self._listed.size:
             self.next = np.where(self._listed > after, self._listed, np.inf).min(axis=0)
         else:
-            with np.errstate(invalid="ignore"):
-                count = np.maximum(np.floor((after - self._first) / self._every), 0)
-                times = np.where(count > 0, self._first + count * self._every, self._first)
-                times = np.where(times > after, times, self._first + (count + 1) * self._every)
-            self.next = np.where(
-                times <= self._last + SAME_INSTANT * (np.abs(self._last) + np.abs(self._first)), times, np.inf
-            )
-        self.soonest = self._on_a_step(float(self.next.min()))
+            self.next = self._first + self._count * self._every
+            self.next[self.next > self._last] = np.inf
+        self._least = float(self.next.min())
+        self.soonest = self._on_a_step(self._least)
 
     def _on_a_step(self, t: float) -> float:
         plan = self._stepper.plan
@@ -82,8 +79,10 @@ class _Clock:
         """Which classes are due now. They will not be again."""
         if self.soonest > t + self._slack(t):
             return False
-        reach = max(t, float(self.next.min())) + self._slack(t)
+        reach = max(t, self._least) + self._slack(t)
         due = self.next <= reach
+        if not self._listed.size:
+            self._count += due
         self._wind(reach)
         return due
 
@@ -121,40 +120,24 @@ class Agenda:
         self._bound: dict[int, int] = {}
         self._chosen: dict[str, tuple[Any, Any]] = {}
         self._applied = 0
-        slots = iter(self._watch_conditions())
+        self._rhythm = _Rhythm(stepper.run.conditions, stepper.run.until - stepper.values.start)
+        slots = iter(stepper.due[where] for where in stepper.conditions)
         for event in self._events:
             self._due.append([])
-            for schedule in event.schedules:
+            for number, schedule in enumerate(event.schedules):
                 if schedule.when:
                     self._due[-1].append(next(slots))
                 else:
-                    clock = _Clock(stepper, event, schedule)
+                    clock = _Clock(stepper, event, number)
                     self._clocks.append((clock, np.zeros(len(clock.next))))
                     self._due[-1].append(self._clocks[-1][1])
-
-    def _watch_conditions(self) -> list[Floats]:
-        stepper, run = self._stepper, self._stepper.run
-        if not (found := stepper.original.triggers(stepper.plan.method in ADAPTIVE)):
-            return []
-        (_, *kinds), kernel = found
-        slices, crossings = list(kernel.sizes(stepper.values)[1].slices.values()), routines("crossings")
-        ends = [slices[count - 1].stop if count else 0 for count in itertools.accumulate(map(len, kinds))]
-        run.conditions, run.equalities, run.gaps, run.levels, run.branch_gaps, run.followed = ends
-        run.trigger, run.trigger_work = stepper.bind(kernel)
-        run.locate, self._test = crossings.address["locate"], crossings.call["test"]
-        stepper.point("known", np.zeros(run.followed))
-        stepper.point("samples", np.empty(crossings.source.SAMPLES * run.followed))
-        stepper.point("probe", np.zeros(run.n + run.equalities - run.conditions))
-        self._fired = stepper.point("due", np.zeros(run.conditions))
-        self._rhythm = _Rhythm(run.conditions, run.until - self._initial.start)
-        return [self._fired[where] for where in slices[: len(kinds[0])]]
 
     def next_time(self) -> float:
         """One that is within rounding of an output time is that time, so that the row shows the state after it."""
         t, times = min((clock.soonest for clock, _ in self._clocks), default=math.inf), self._stepper.plan.times
-        after = int(np.searchsorted(times, t))
-        for row in times[max(after - 1, 0) : after + 1]:
-            if abs(row - t) <= SAME_INSTANT * max(abs(row), abs(times[0])):
+        after = int(times.searchsorted(t))
+        for row in times[max(after - 1, 0) : after + 1].tolist():
+            if abs(row - t) <= SAME_INSTANT * max(abs(row), abs(self._initial.start)):
                 return float(row)
         return t
 
@@ -164,9 +147,8 @@ class Agenda:
         for clock, due in self._clocks:
             due[:] = clock.take(run.t)
         for count in range(_MOST_AT_ONE_INSTANT + len(self._events)):
-            if run.followed:
-                self._test(self._stepper.address)
-            number = next((n for n, parts in enumerate(self._due) if any(part.any() for part in parts)), None)
+            self._stepper.test()
+            number = next((n for n, parts in enumerate(self._due) if any(map(np.count_nonzero, parts))), None)
             if number is None:
                 return count > 0
             self._do(number)
@@ -180,7 +162,7 @@ class Agenda:
         state, layout = stepper.vector(run.y), kernel.sizes(stepper.values)[1]
         given, out = np.concatenate([state, *self._due[number]]), np.empty(layout.size)
         self._count(number)
-        kernel.run(run.t, given.ctypes.data, run.p, self._bound[number], out.ctypes.data, run.past)
+        kernel.run(run.t, address_of(given), run.p, self._bound[number], address_of(out), run.past)
         if not np.isfinite(out).all():
             now = faults.Moment(stepper.values.for_system(system), run.t, given, run.past)
             raise RunError(faults.in_event(now, event, PULSE))
@@ -195,7 +177,8 @@ class Agenda:
     def _store(self, event: Event, name: str, array: Floats) -> None:
         stepper = self._stepper
         where, state = stepper.values.states.slices[name], stepper.vector(stepper.run.y)
-        if stepper.is_watching(name) and (array < np.minimum(state[where], 0) - 1e-9 * np.abs(state[where])).any():
+        is_suspect = stepper.is_watching(name) and array.min() < 0
+        if is_suspect and (array < np.minimum(state[where], 0) - 1e-9 * np.abs(state[where])).any():
             stepper.stop_watching(name)
             if event.flows:
                 element = faults.state_name(stepper.values, where.start + int(np.argmin(array)))
@@ -216,7 +199,7 @@ class Agenda:
     def _count(self, number: int) -> None:
         """Clear what is due, and stop a `when` that fires ever faster."""
         run, event = self._stepper.run, self._events[number]
-        waiting = self._fired != 0 if run.conditions else None
+        waiting = self._stepper.due != 0 if run.conditions else None
         for part in self._due[number]:
             part[:] = 0
         self._applied += 1
@@ -224,7 +207,7 @@ class Agenda:
             raise RunError(
                 Diagnostic("E215", f"by t = {run.t:g} the events are past the limit of {limits.EVENTS:,}", event.span)
             )
-        if waiting is not None and self._rhythm.chatters(run.t, np.flatnonzero(waiting & (self._fired == 0))):
+        if waiting is not None and self._rhythm.chatters(run.t, np.flatnonzero(waiting & (self._stepper.due == 0))):
             raise self._chatter(event, "fires again and again with no time between")
 
     def _chatter(self, event: Event, how: str) -> RunError:

@@ -15,7 +15,7 @@ from . import faults
 from .agenda import Agenda
 from .breaks import Breaks
 from .native import record
-from .plan import ADAPTIVE, FIXED, Plan
+from .plan import FIXED, Plan
 from .programs import Programs
 from .sliding import slide
 from .stepper import Stepper
@@ -46,9 +46,8 @@ class Simulation:
         stepper, run = self.stepper, self.stepper.run
         system = stepper.values.system
         if system.series:
-            self.warnings += _past_the_data(stepper.values, stepper.plan)
-        followed = stepper.programs.triggers(stepper.plan.method in ADAPTIVE)
-        if not (system.events or run.remembered or followed or stepper.programs.switches):
+            self.warnings += past_the_data(stepper.values, stepper.plan)
+        if not (system.events or run.remembered or run.followed or stepper.programs.switches):
             self.go_to(run.until, closing=True)
             return
         agenda, breaks = Agenda(stepper, self.warnings), Breaks(stepper)
@@ -147,7 +146,7 @@ class Simulation:
         return fault
 
 
-def _past_the_data(values: Values, plan: Plan) -> Iterator[Diagnostic]:
+def past_the_data(values: Values, plan: Plan) -> Iterator[Diagnostic]:
     """A series is constant beyond its ends. A little of that is usual, and much is a mistake."""
     system = values.system
     read = system.feedback | system.reads(*(system.ref(name) for name in plan.names))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from .. import limits
 from ..diagnostics import error, listing, suggest
 from ..system.description import STEP, is_internal
+from ..system.expressions import Const, Expr
 from ..system.values import Layout, Values
 from ..tables.arrays import Floats
 from .times import output_times
@@ -45,9 +46,9 @@ def plan(
     if until is None:
         if line.until is None:
             raise error("E402", "the run has no end", None, "give `--until 100`, or add `run until 100` to the model")
-        until = values.at(values.start).number(line.until)
+        until = _constant(values, line.until)
     if every is None and line.every is not None:
-        every = values.at(values.start).number(line.every)
+        every = _constant(values, line.every)
     method = _method(values, method or line.method or "auto", step)
     if system.discrete:
         step = values.params[STEP.name]
@@ -72,6 +73,10 @@ def plan(
         atol = _number("atol", atol, 0.0)
     times = output_times(values.start, until, every, step if system.discrete else None)
     return Plan(times, names, layout, method, step, rtol, atol or None)
+
+
+def _constant(values: Values, expr: Expr) -> float:
+    return expr.value if isinstance(expr, Const) else values.at(values.start).number(expr)
 
 
 def _number(name: str, value: Any, above: float) -> float:
@@ -117,7 +122,8 @@ def _selected(values: Values, select: Sequence[str] | None) -> tuple[str, ...]:
 
 def _check_size(length: float, every: float, step: float | None, discrete: bool, width: int) -> None:
     if (length / every + 2) * (width + 1) > limits.RESULT_NUMBERS:
-        message = f"{length / every + 1:,.0f} rows of {width:,} values are past the limit of {limits.RESULT_NUMBERS:,} numbers"
+        rows = f"{length / every + 1:,.0f} rows of {width:,} values"
+        message = f"{rows} are past the limit of {limits.RESULT_NUMBERS:,} numbers"
         raise error("E215", message, None, "keep fewer columns with `--select`, or fewer rows with `--every`")
     if step and length / step > limits.SOLVER_STEPS:
         raise error("E215", f"{length / step:.6g} steps are past the limit of {limits.SOLVER_STEPS:,}")

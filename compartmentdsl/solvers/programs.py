@@ -110,7 +110,7 @@ _EXPORTED: dict[str, Sequence[str]] = {
     "elimination": ("linear",),
     "factors": ("linear", "fill"),
     "fixed": ("iterate", "euler", "rk4", "implicit_euler", "crank_nicolson", "level", "straight", "hermite"),
-    "crossings": ("test", "locate", "find_jump"),
+    "crossings": ("note", "test", "locate", "find_jump"),
 }
 _C_TYPES: dict[str, Any] = {"float": ctypes.c_double, "int": ctypes.c_int64, "None": None}
 

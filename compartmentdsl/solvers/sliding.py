@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..compiler.kernel import Bound
-from ..system.thresholds import Ramp, gap_of, terms
+from ..system.thresholds import Ramp, gap_of, is_awaited, terms
 from ..tables.arrays import Floats
 from .stepper import Stepper
 
 _LOOK_AHEAD = 1e-4  # of the length of the run
-_RESOLVED = 1e-3  # the tolerance, as a part of a ramp's width: Newton's method must see which part of it a state is on
+_RESOLVED = 1e-3  # the tolerance, as a part of a ramp's width: Newton's method must see where on it a state is
 
 
 def slide(stepper: Stepper) -> bool:
@@ -52,8 +53,8 @@ class _Probe:
         here = np.append(stepper.vector(run.y), run.t)
         sides, slope = self._branches(here), self._slope(here)
 
-        def crossed(point: Floats) -> Floats:
-            return np.asarray((np.abs(self._branches(point) - sides) > 0) & self._sharp)
+        def crossed(point: Floats) -> Any:
+            return (np.abs(self._branches(point) - sides) > 0) & self._sharp
 
         time = _first(lambda time: bool(crossed(here + time * slope).any()), _LOOK_AHEAD * self._length)
         if time is None:
@@ -73,12 +74,14 @@ class _Probe:
             for switch, where in zip(self._switches, self._slices, strict=True)
             if caught[where].any()
         ]
+        if any(is_awaited(stepper.original.system, ramp.switch) for ramp in ramps):
+            return False
         stepper.soften(ramps, relative * _RESOLVED)
         for name in stepper.values.system.states_read(*(ramp.switch for ramp in ramps)):
             self._spare_zeros(stepper.values.states.slices[name], across, jolt)
         return True
 
-    def _width(self, point: Floats, jolt: Floats, relative: float, where: slice, caught: Floats) -> float:
+    def _width(self, point: Floats, jolt: Floats, relative: float, where: slice, caught: Any) -> float:
         """How far a gap moves with the states, as a power of ten, so that like runs share their code."""
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (8, len(point)))
         change = jolt + relative * np.abs(np.append(point[:-1], 0.0))

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import ctypes
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..compiler.kernel import Kernel
+from ..compiler.kernel import Kernel, address_of
 from ..compiler.lookups import HEADING, NUDGE, ROW_WIDTH, ROWS
-from ..system.thresholds import Ramp
+from ..system.thresholds import Ramp, Triggers
 from ..system.values import Values
 from ..tables.arrays import Floats
 from .native.record import Handle
@@ -43,29 +44,31 @@ class Stepper:
         self.run = run = Handle()
         self.address = ctypes.addressof(run)
         self._held: dict[str, Any] = {}  # whatever the record points to
-        self._kernels: list[tuple[Kernel, int]] = []
+        self._kernels: list[tuple[Kernel, int, Floats]] = []
         self.sparse: Any = None
+        self.conditions: Sequence[slice] = ()  # where each `when` lies in `due`
         loop, n = routines("advance"), values.states.size
         self.advance = loop.call["advance"]
         self._memory = np.empty(loop.source.VECTORS * n)
-        self._base = self._memory.ctypes.data
+        self._base = address_of(self._memory)
+        self._memory[:n] = values.initial
         self.rows = np.empty((len(plan.times), plan.layout.size))
         run.n, run.t, run.until = n, values.start, plan.times[-1]
         run.longest = run.lag = math.inf
-        run.times, run.rows, run.p = plan.times.ctypes.data, self.rows.ctypes.data, values.vector.ctypes.data
+        run.times, run.rows, run.p = address_of(plan.times), address_of(self.rows), address_of(values.vector)
         run.row_count, run.width = self.rows.shape
         run.rtol, run.atol, run.is_relative = plan.rtol, plan.atol or _NEXT_TO_NOTHING, plan.atol is None
         run.first_incidence, self._held["watched"], run.watched = self._watching()
-        loop.call["begin"](self.address, self._base, values.initial.ctypes.data)
+        loop.call["begin"](self.address, self._base)
         if n > _LARGE and run.is_relative:
             fading = values.states.pack({name: name not in programs.multiplying for name in values.system.states})
             self.vector(run.fading)[:] = _FADED * run.rtol * fading
-        self._bind_model()
         if plan.step:
             run.origin, run.stride, run.divisor = grid(values.start, plan.step)
             run.is_map = plan.method == "map"
         if values.system.remembered:
             self._begin_past()
+        self._bind_model()
         self._patience = 300 + n * n // 40 if n <= _DENSE_STATES else 10_000
         self.use("explicit" if plan.method == "auto" else plan.method)
 
@@ -75,6 +78,27 @@ class Stepper:
         if observer := self.programs.observer(self.plan.names):
             run.has_observer = 1
             run.observe, run.observe_work = self.bind(observer)
+        if found := self.programs.triggers(self.plan.method in ADAPTIVE):
+            self._follow(*found)
+
+    def _follow(self, triggers: Triggers, kernel: Kernel) -> None:
+        run, crossings = self.run, routines("crossings")
+        slices = list(kernel.sizes(self.values)[1].slices.values())
+        ends = [slices[count - 1].stop if count else 0 for count in itertools.accumulate(map(len, triggers[1:]))]
+        run.conditions, run.equalities, run.gaps, run.levels, run.branch_gaps, run.followed = ends
+        run.trigger, run.trigger_work = self.bind(kernel)
+        run.locate, run.cuts = crossings.address["locate"], 0
+        self.point("known", np.zeros(run.followed))
+        self.point("samples", np.empty(crossings.source.SAMPLES * run.followed))
+        self.point("probe", np.zeros(run.n + run.equalities - run.conditions))
+        if not self.ramps:
+            self.due = self.point("due", np.zeros(run.conditions))
+            self.conditions = slices[: len(triggers.conditions)]
+
+    def test(self) -> None:
+        """Mark in `due` each `when` that has turned true since the last test or step."""
+        if self.run.followed:
+            routines("crossings").call["test"](self.address)
 
     def soften(self, ramps: Sequence[Ramp], rtol: float) -> None:
         """Go on with these ramps in the place of their switches. They are stiff, so the method is from now on."""
@@ -82,6 +106,8 @@ class Stepper:
         self.ramps += tuple(ramps)
         self.programs = self.original.softened(self.ramps)
         self._bind_model()
+        if run.followed:
+            routines("crossings").call["note"](self.address)
         run.rtol, run.restart, run.escapes, run.linear = min(run.rtol, rtol), 1, 0, None
         self._patience = 0
         self.use("stiff")
@@ -109,19 +135,20 @@ class Stepper:
 
     def point(self, field: str, array: Any) -> Any:
         self._held[field] = array
-        setattr(self.run, field, array.ctypes.data)
+        setattr(self.run, field, address_of(array))
         return array
 
     def bind(self, kernel: Kernel) -> tuple[int, int]:
         """The kernel's address, and that of memory for it, made ready for the present parameters."""
-        work = self._held[f"work {len(self._kernels)}"] = np.empty(kernel.sizes(self.values)[0] + 1)
-        self._kernels.append((kernel, address := work.ctypes.data))
-        kernel.prepare(0.0, None, self.run.p, address, None, None)
+        work = np.empty(kernel.sizes(self.values)[0] + 1)
+        self._kernels.append((kernel, address := address_of(work), work))
+        if kernel.program.prepare:
+            kernel.prepare(0.0, None, self.run.p, address, None, None)
         return kernel.address, address
 
     def change_parameters(self, values: Values) -> None:
-        self.values, self.run.p = values, values.vector.ctypes.data
-        for kernel, work in self._kernels:
+        self.values, self.run.p = values, address_of(values.vector)
+        for kernel, work, _ in self._kernels:
             kernel.prepare(0.0, None, self.run.p, work, None, None)
 
     def vector(self, address: int) -> Floats:
@@ -134,7 +161,6 @@ class Stepper:
         scheme = routines(module)
         self.method = method
         run.step, run.dense = scheme.address[step], scheme.address[dense]
-        self.point("scratch", np.empty(scheme.source.VECTORS * run.n))
         run.advice = run.signs = run.is_warm = 0
         run.jacobian_age = -1
         run.patience = self._patience if self.plan.method == "auto" else 0
@@ -142,8 +168,9 @@ class Stepper:
             self._choose_linear_algebra()
 
     def change_method(self) -> None:
-        """Each return to the explicit method makes the next change harder, so that the two cannot take turns for ever."""
-        self._patience *= 2 if self.method == "stiff" else 1
+        """Each return to the explicit method makes the next change harder, so that the two seldom take turns."""
+        if self.method == "stiff":
+            self._patience = min(2 * self._patience, 50_000)
         self.use("explicit" if self.method == "stiff" else "stiff")
 
     def _choose_linear_algebra(self) -> None:

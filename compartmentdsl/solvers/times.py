@@ -35,9 +35,18 @@ def grid(start: float, step: float) -> Grid:
 
 def output_times(start: float, until: float, every: float, step: float | None) -> Floats:
     """At the start, each `every`, and at the end. In discrete time, they are those of the map's own steps."""
+    if until - start < 10_000 * every:  # a sweep or a fit asks for the same times again and again
+        return _remembered_times(start, until, every, step).copy()
+    return _times(start, until, every, step)
+
+
+def _times(start: float, until: float, every: float, step: float | None) -> Floats:
     spacing = grid(start, step or every)
     stride = round(every / step) if step else 1
     whole = math.ceil(spacing.count(until) / stride * (1 - 1e-12) - 1e-9)
     times: Floats = spacing.at(np.arange(0, (max(whole, until > start) + 1) * stride, stride, dtype=float))
     times[-1] = spacing.at(round(spacing.count(until))) if step else until
     return times
+
+
+_remembered_times = lru_cache(maxsize=16)(_times)

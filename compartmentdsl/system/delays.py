@@ -8,6 +8,7 @@ from ..diagnostics import Span
 from .algebra import add, choose, mul, op, operands, sub, total
 from .description import START, STEP, Definition, System
 from .dynamics import coverage
+from .events import settable
 from .expressions import TIME, ZERO, Const, Expr, Index, Ref, Time, ordered, substitute, transform
 from .fluxes import on_the_grid
 from .gather import gather
@@ -29,14 +30,7 @@ class _Delays:
         self.lets: dict[str, Definition] = {}
         self.lags: dict[str, Definition] = {}
         self._made: dict[Expr, Ref] = {}
-        self._settable = self._changed_by_events()
-
-    def _changed_by_events(self) -> set[str]:
-        system = self._system
-        found = {e.assignment.target.name for e in system.events if e.assignment} & set(system.params)
-        while more := {n for n, d in system.params.items() if n not in found and system.reads(d.value) & found}:
-            found |= more
-        return found
+        self._settable = settable(system)
 
     def replaced(self, node: Expr, span: Span | None) -> Expr:
         if not operands(node, "delay"):
@@ -44,7 +38,8 @@ class _Delays:
         if node not in self._made:
             name, indices = f"delay {len(self.lets)}", ordered(node.free)
             self._made[node] = Ref("let", name, indices)
-            self.lets[name] = Definition(name, indices, self._earlier(*node.children, span), span, written=node)
+            expr, lag = node.children
+            self.lets[name] = Definition(name, indices, self._earlier(expr, lag, span), span, written=node)
         return self._made[node]
 
     def _earlier(self, expr: Expr, lag: Expr, span: Span | None) -> Expr:

@@ -4,15 +4,32 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from .algebra import add, all_of, choose
+from .algebra import add, all_of, choose, summed
 from .description import Definition, Event, System
 from .dynamics import after_step
-from .expressions import ONE, Ref
+from .expressions import ONE, Expr, Ref, ordered
 from .fluxes import in_one_step, moved_by, on_the_grid
 from .gather import gather
 
 PULSE = " at a pulse"
 CHANGED, VALUE = "changed elements", "new values"
+
+
+def settable(system: System) -> set[str]:
+    """The parameters that `set` changes, and those that derive from them."""
+    found = {e.assignment.target.name for e in system.events if e.assignment} & set(system.params)
+    while more := {n for n, d in system.params.items() if n not in found and system.reads(d.value) & found}:
+        found |= more
+    return found
+
+
+def may_apply(system: System, event: Event, number: int) -> Expr:
+    """The classes of one of an event's schedules that its `where` does not rule out for good."""
+    where = event.assignment.where if event.assignment else event.flows[number].where
+    if where == ONE or not system.reads(where).isdisjoint(settable(system)):
+        return ONE
+    others = [index for index in ordered(where.free) if index not in event.schedules[number].indices]
+    return summed(others, choose(where, ONE))
 
 
 def consequences(system: System, event: Event) -> tuple[System, list[Definition]]:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from .algebra import all_of, choose, div, mul, op, summed
+from .algebra import all_of, choose, div, mul, negation, op, sub, summed
 from .description import Definition, Dimension, End, Event, Flow, System, all_stages, stage_of
 from .evaluate import literal
-from .expressions import ONE, Axis, Const, Expr, Index, Ref, own, shift, transform
+from .expressions import ONE, ZERO, Axis, Const, Expr, Index, Ref, own, shift, transform
 from .fluxes import on_the_grid
 from .rewrite import rewritten
 from .values import checked, size_of
@@ -24,7 +24,8 @@ def with_stages(system: System) -> System:
         return replace(node, kind="let", name=all_stages(node.name)) if is_staged and isinstance(node, Ref) else node
 
     plain = rewritten(system, lambda expr, _: transform(expr, read_total))
-    dims, params, compartments, lets = map(dict, (plain.dims, plain.params, plain.compartments, plain.lets))
+    dims, params = dict(plain.dims), dict(plain.params)
+    compartments, lets = dict(plain.compartments), dict(plain.lets)
     for name, flow in staged.items():
         assert flow.stages
         dim, old = stage_of(name), compartments[name]
@@ -54,6 +55,12 @@ def _is_first(stage: Index) -> Expr:
     return op("==", stage, Axis("first", stage.dim))
 
 
+def _least(a: Expr, b: Expr) -> Expr:
+    if isinstance(a, Const) and isinstance(b, Const):
+        return Const(min(a.value, b.value))
+    return a if a == b else op("min", a, b)
+
+
 class _Chains:
     def __init__(self, system: System, dims: dict[str, Dimension]) -> None:
         self._system, self._dims = system, dims
@@ -71,11 +78,12 @@ class _Chains:
             stage = own(stage_of(source.name))
             law = mul(self._dims[stage.dim].size, flow.law)
             targets = tuple(End(self.at(ref, "first"), n) for ref, n in flow.targets)
-            yield replace(flow, sources=(End(self.at(source, "last")),), targets=targets, law=law)
-            where = all_of([flow.where, on_the_grid(self._system, (end.ref for end in flow.targets))])
+            where = flow.where
             if [(end.ref.name, end.coefficient) for end in flow.targets] == [(source.name, ONE)]:
                 pairs = zip(source.subs, flow.targets[0].ref.subs, strict=True)
-                where = all_of([where, op("not", all_of(op("==", *pair) for pair in pairs))])
+                where = all_of([where, negation(all_of(op("==", *pair) for pair in pairs))])
+            yield replace(flow, sources=(End(self.at(source, "last")),), targets=targets, law=law, where=where)
+            where = all_of([where, on_the_grid(self._system, (end.ref for end in flow.targets))])
             ends = [(End(self.at(source, position)),) for position in (stage, shift(stage.dim, stage, ONE))]
             yield Flow(None, ends[0], ends[1], "rate", law, (*flow.indices, stage), where, flow.span)
         else:
@@ -96,8 +104,19 @@ class _Chains:
                 law = mul(law, self._share(ref, stage)) if flow.kind in ("flux", "amount") else law
                 ref = self.at(ref, stage)
             sources.append(End(ref, coefficient))
-        targets = tuple(End(self.at(ref, stages.get(ref.name, "first")), n) for ref, n in arriving)
+        targets = tuple(self._arrivals(leaving, arriving, stages))
         return replace(flow, sources=tuple(sources), targets=targets, law=law, indices=indices)
+
+    def _arrivals(self, leaving: Sequence[End], arriving: Sequence[End], stages: dict[str, Index]) -> Iterator[End]:
+        """As many keep their stage as left the compartment. Any more are new to it, as in `E -> E + E[age=first]`."""
+        left = {ref.name: coefficient for ref, coefficient in leaving if ref.name in stages}
+        staying = {end.ref for end in leaving}
+        for ref, count in sorted(arriving, key=lambda end: end.ref.name in left and end.ref not in staying):
+            if ref.name in left:
+                kept = _least(count, left[ref.name])
+                count, left[ref.name] = (ZERO if n == kept else sub(n, kept) for n in (count, left[ref.name]))
+                yield from [End(self.at(ref, stages[ref.name]), kept)] * (kept != ZERO)
+            yield from [End(self.at(ref, "first"), count)] * (count != ZERO)
 
     def event(self, event: Event) -> Event:
         change = event.assignment

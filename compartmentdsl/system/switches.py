@@ -67,7 +67,7 @@ class _Enclosures:
         self.doubts: dict[Expr, None] = {}  # each is true where a switch may change
 
     def landmark(self, node: Op) -> None:
-        """A smooth pulse can be as narrow as a sharp one. Its middle or its flank is where one of these changes sign."""
+        """A smooth pulse can be as narrow as a sharp one. At its middle or its flank, one of these changes sign."""
         if node.name in ("exp", "tanh", "atan", "cosh", "^"):
             for arg in node.args:
                 self._keeps_sign(self.of(arg))

@@ -41,7 +41,7 @@ def triggers(system: System, formulas: Sequence[Expr]) -> Triggers:
     near = {node: _nearly(system, node, Ref("state", given.name, given.indices)) for node, given in slack.items()}
     # A switch for each pair of classes would take more memory than the whole run. Error control sees to those.
     rank = max(len(compartment.indices) for compartment in system.compartments.values())
-    branches = [n for n in _operations(system, formulas) if len(n.free) <= rank and not _is_guard(system, n)]
+    branches = [n for n in _operations(system, formulas) if len(n.free) <= rank and not is_guard(system, n)]
     lets = {name: replace(let, value=_replaced(let.value, near)) for name, let in system.lets.items()} if near else {}
     return Triggers(
         replace(system, lets={**system.lets, **lets}, inputs={given.name: given for given in slack.values()}),
@@ -74,6 +74,9 @@ def _signs(system: System, nodes: Iterable[Op]) -> tuple[list[Definition], list[
             levels[op("floor", add(div(sub(node.args[0], node), node.args[1]), Const(0.5)))] = None
         elif node.name in ("steps", "interpolate") and system.states_read(node):
             levels[op("knots passed", *node.args)] = None
+        elif node.name in ("exp", "tanh"):  # a smooth window, which may be as narrow, lies where a difference vanishes
+            differences = (part for part in walk(node) if operands(part, "-") and part.free <= node.free)
+            gaps |= dict.fromkeys(part for part in differences if system.states_read(part))
     return (
         [Definition("gap", ordered(gap.free), gap) for gap in gaps],
         [Definition("level", ordered(level.free), level) for level in levels],
@@ -87,7 +90,7 @@ def gap_of(switch: Op) -> Expr:
     return sub(*switch.args) if switch.name in (">", "<=") else sub(*reversed(switch.args))
 
 
-def _is_guard(system: System, node: Op) -> bool:
+def is_guard(system: System, node: Op) -> bool:
     """As in `if N > 0`. A count of heads does not dip below zero and come back, so there is nothing to miss."""
     free = {equation.target.name for equation in system.equations}
 
@@ -131,6 +134,14 @@ def _nearly(system: System, node: Op, slack: Expr) -> Expr:
 def jumps(system: System, formulas: Sequence[Expr]) -> list[Op]:
     """The switches on the state at which these formulas may jump."""
     return [n for n in _operations(system, formulas) if n.name in (*_ORDERS, "sign", *STAIRS) and system.states_read(n)]
+
+
+def is_awaited(system: System, switch: Op) -> bool:
+    """Whether a `when` tests the threshold of this switch. On a ramp the state would never quite reach it."""
+    whens = [schedule.when for event in system.events for schedule in event.schedules if schedule.when]
+    tests = [node for node in _operations(system, whens) if node.name in _ORDERS + _EQUALITIES]
+    sides = [{term for _, term in terms(system, gap_of(node))} for node in (switch, *tests)]
+    return sides[0] in sides[1:]
 
 
 def has_kinks(system: System, formulas: Sequence[Expr]) -> bool:

@@ -76,6 +76,21 @@ def test_a_right_hand_side_written_out_by_hand():
     assert model.rhs(0, y)[:40] == approx(np.append(X @ M - X * M.sum(axis=1) - infections, infections), rel=1e-12)
 
 
+@pytest.mark.parametrize(("ages", "patches"), [(4, 8), (5, 11), (9, 3), (2, 17)])
+def test_products_of_matrices_of_any_shape(ages, patches):
+    model = pop.parse(
+        "param ages = 1, patches = 1\ndim s = 1..2\ndim a = 1..ages\ndim p = 1..patches\n"
+        "param C[i in a, j in a] = i - j / 2, M[i in p, j in p] = mod(i * j + i, 3)\n"
+        "compartment X[s, a, p], Y[s, a, p]\n"
+        "X' = sum(C[b, a] / X[a=b] for b in a where b > 1)\nY' = sum(M[p, j] * Y[p=j] for j in p)"
+    ).with_params(ages=ages, patches=patches)
+    y, C, M = np.random.default_rng(0).random((2, 2, ages, patches)), model.params["C"], model.params["M"]
+    expected = np.append(C[1:].T @ (1 / y[0, :, 1:]), y[1] @ M.T)
+    assert model.rhs(0, y.ravel()) == approx(expected, rel=1e-12)
+    y[0, :, 0] = 0  # which the `where` keeps out of the sum
+    assert model.rhs(0, y.ravel()) == approx(expected, rel=1e-12)
+
+
 def test_an_empty_class_has_no_force_of_infection_and_no_slope():
     model = pop.parse("dim k = 1..2\ncompartment S[k], I[k]\nS -> I rate sum(I[j] / (S[j] + I[j]) for j in k)")
     assert model.rhs(0, [3, 0, 1, 0]).tolist() == [-0.75, 0, 0.75, 0]

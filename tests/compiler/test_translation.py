@@ -42,7 +42,7 @@ class Interpreted(programs.Routines):
 
 
 class Record:
-    """The run's record. A pointer is read as a copy, as in machine code, where ctypes would give a view of the field."""
+    """The run's record. A pointer is read as a copy, as in machine code; ctypes would give a view of the field."""
 
     def __init__(self, address):
         vars(self).update(_as_parameter_=address, _run=Run.from_address(address))

@@ -77,6 +77,11 @@ def test_the_explicit_method_gives_up_where_it_cannot_get_on():
         run("compartment y = 1\ny' = -sign(y)", method="explicit")
 
 
+def test_a_when_on_a_threshold_that_the_state_slides_along_is_not_missed():
+    with pytest.raises(pop.RunError, match=r"E50[34]"):
+        run("compartment S[k] = [1, 4], n[k]\nS' = if S > 0 then -1 else 1\n-> n amount 1 when S <= 0")
+
+
 @pytest.mark.parametrize(
     ("text", "when"),
     [

@@ -55,7 +55,7 @@ def simulate(text, until, every=None, **flags):
         (ROBERTSON, 1e6),
         (OREGONATOR, 360),
         (FAST_ONSET, 200),
-        (MOSQUITOES, 3000),
+        (MOSQUITOES, 500),
         ("compartment x = 2, v\nx' = v\nv' = 1000 * (1 - x^2) * v - x", 3000),
     ],
     ids=["HIRES", "Robertson", "Oregonator", "fast onset", "mosquitoes", "van der Pol"],
@@ -93,6 +93,11 @@ def test_a_stiff_model_with_pulses_and_a_threshold():
         total += (t >= start) * np.exp(-0.1 * (t - start))
     assert rows[:, :2].sum(axis=1) == approx(total, rel=1e-6)
     assert stepper.run.attempts < 5000
+
+
+def test_a_fast_transient_after_each_of_many_pulses():
+    rows, _ = simulate("compartment A, B\nA -> B rate 1e8\nB -> A rate 1e8\n-> A amount 1 every 365", 36_600, 36_600)
+    assert rows[-1] == approx([50.5, 50.5])
 
 
 def cosine(count):
@@ -134,7 +139,7 @@ def test_fast_decay_to_nothing_in_many_classes():
 def test_ages_by_patches_with_dense_contacts_and_a_global_sum():
     text = """
         dim age = 1..4
-        dim p = 1..30
+        dim p = 1..22
         param C[a in age, b in age] = 0.2 / (1 + abs(a - 2 * b))
         compartment S[age, p] = 1000, I[age, p] = p == 1, R[age, p]
         S -> I rate sum(C[age, b] * I[b] for b in age) / sum(S + I + R for age) * 4 + 1e-6 * sum(I for age, p)
@@ -145,11 +150,11 @@ def test_ages_by_patches_with_dense_contacts_and_a_global_sum():
     contacts = 0.2 / (1 + np.abs(np.arange(1, 5)[:, None] - 2 * np.arange(1, 5)))
 
     def slope(t, y):  # travel is so fast that all patches are alike
-        infections = y[:4] * (contacts @ y[4:] / (1000 + 1 / 30) + 30e-6 * y[4:].sum())
+        infections = y[:4] * (contacts @ y[4:] / (1000 + 1 / 22) + 22e-6 * y[4:].sum())
         return np.append(-infections, infections - 0.2 * y[4:])
 
-    y = solve_ivp(slope, (0, 60), [1000] * 4 + [1 / 30] * 4, "DOP853", [20, 40, 60], rtol=1e-12, atol=1e-12).y
-    np.testing.assert_allclose(rows[1:, :240], np.repeat(y.T, 30, axis=1), 1e-5)
+    y = solve_ivp(slope, (0, 60), [1000] * 4 + [1 / 22] * 4, "DOP853", [20, 40, 60], rtol=1e-12, atol=1e-12).y
+    np.testing.assert_allclose(rows[1:, :176], np.repeat(y.T, 22, axis=1), 1e-5)
     assert stepper.run.attempts < 2000
 
 

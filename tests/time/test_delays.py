@@ -42,7 +42,8 @@ def by_steps(slope, history, lag, until):
 @pytest.mark.parametrize("start", [0, -3.3, 1e6])
 def test_each_class_has_its_own_lag(method, start):
     r = run(
-        f"dim k = 1..3\nparam lag[k] = [0.3, 1, 2.7]\ncompartment N[k] = 1\nN' = -0.4 * delay(N, lag)\nrun from {start}",
+        f"dim k = 1..3\nparam lag[k] = [0.3, 1, 2.7]\ncompartment N[k] = 1\n"
+        f"N' = -0.4 * delay(N, lag)\nrun from {start}",
         start + 8,
         method=method,
     )

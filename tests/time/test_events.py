@@ -59,6 +59,16 @@ def test_each_class_has_its_own_times(time):
     assert (r["Y"] == 1.0 * (t >= begin + 1) + (t >= gap + 10)).all()
 
 
+@TIMES
+def test_classes_that_where_leaves_out_need_no_times(time):
+    r = run(
+        f"time {time}\ndim k = 1..2\nparam gap[k] = [2, 0]\ncompartment X[k]\n"
+        "-> X amount 1 every gap where gap > 0\n-> X amount 10 at gap / 4 + 0.5 where k == 1",
+        10,
+    )
+    assert r["X"][-1].tolist() == [16, 0]
+
+
 def test_a_pulse_reads_the_state_before_it_in_all_classes():
     r = run("dim k = 1..3 periodic\ncompartment N[k] = [1, 2, 4]\nN -> N[k + 1] prob 1 at 1\nset N = N[k + 1] at 2", 2)
     assert r["N"].tolist() == [[1, 2, 4], [4, 1, 2], [1, 2, 4]]

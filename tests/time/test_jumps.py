@@ -52,6 +52,7 @@ def run(text, *args, **flags):
         ("interpolate(clock, [400, 400.01, 400.02], [0, 1, 0])", 0.01),
         ("max(0, 1 - abs(clock - 400) * 100)", 0.01),
         ("mod(clock, 365) < 0.5", 1.5),
+        ("exp(-((t - onset) / 0.01)^2)", 0.01 * sqrt(pi)),
     ],
 )
 def test_no_window_is_stepped_over(flux, area, method):
@@ -134,24 +135,37 @@ def test_sliding_at_zero_in_each_class_and_leaving_it():
 
 
 def test_an_epidemic_held_at_a_threshold_until_it_declines():
-    r = run(
-        "compartment S = 1e6 - 10, I = 10, R\nlet beta = if I > 2e4 then 0.1 else 0.5\n"
-        "S -> I rate beta * I / 1e6\nI -> R rate 0.2",
-        300,
+    model = pop.parse(
+        "param N = 1, high = 0.5, low = 0.1, level = 0.02\ncompartment S = N - I, I = N / 1e5, R\n"
+        "S -> I rate (if I > level * N then low else high) * I / N\nI -> R rate 0.2"
     )
+    for size, high, low, level in np.random.default_rng(0).uniform([0, 0.35, 0, -2.6], [9, 1, 0.19, -1.3], (25, 4)):
+        N, level = 10**size, 10**level
+        r = model.with_params(N=N, high=high, low=low, level=level).run(2000)
 
-    def free(t, y):
-        return [-0.5e-6 * y[0] * y[1], (0.5e-6 * y[0] - 0.2) * y[1]]
+        def free(t, y, high=high):
+            return [-high * y[0] * y[1], (high * y[0] - 0.2) * y[1]]
 
-    def reached(t, y):
-        return y[1] - 2e4
+        def reached(t, y, level=level):
+            return y[1] - level
 
-    reached.terminal = True
-    rise = solve_ivp(free, (0, 300), [1e6 - 10, 10], "DOP853", events=reached, rtol=1e-12, atol=1e-12)
-    leaves = rise.t[-1] + (rise.y[0, -1] - 4e5) / 4000
-    fall = solve_ivp(free, (leaves, 300), [4e5, 2e4], "DOP853", rtol=1e-12, atol=1e-12)
-    assert r["I"][100] == approx(2e4, rel=1e-6)
-    assert (r["S"][-1], r["I"][-1]) == approx(fall.y[:, -1], rel=1e-5)
+        reached.terminal = True
+        rise = solve_ivp(free, (0, 2000), [1 - 1e-5, 1e-5], "DOP853", events=reached, rtol=1e-11, atol=1e-30)
+        leaves = rise.t[-1] + (rise.y[0, -1] - 0.2 / high) / (0.2 * level)
+        later = r.t[r.t > leaves][:300]
+        fall = solve_ivp(free, (leaves, later[-1]), [0.2 / high, level], "DOP853", later, rtol=1e-11, atol=1e-99)
+        np.testing.assert_allclose(r["I"][(r.t > rise.t[-1]) & (r.t < leaves)], N * level, 1e-6)
+        np.testing.assert_allclose(r["I"][r.t > leaves][:300], N * fall.y[1], 1e-5)
+
+
+def test_sliding_under_tiers_and_after_an_event():
+    r = run(
+        "compartment I = 1\nborn: -> I flux steps(I, [0, 10, 100], [0.3, 0.25, 0.1]) * I\nI -> rate 0.2\n"
+        "set I = 50 at 100\noutput births = born",
+        200,
+    )
+    assert r["I"][100:] == approx(np.minimum(50 * np.exp(0.05 * np.arange(101)), 100), rel=1e-6)
+    assert r["births"][[90, 200]] == approx([20, 20], rel=1e-4)
 
 
 def test_sliding_along_a_curve():

@@ -3,8 +3,10 @@
 from math import exp
 
 import numpy as np
+import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 from scipy.stats import gamma
 
 import compartmentdsl as pop
@@ -71,6 +73,19 @@ def test_arrivals_enter_the_first_stage():
     r = run("compartment E, I\nE -> I rate 0.5 stages 3\nset E = 2 at 1\n-> E amount 5 at 3", 8)
     expected = 2 * (r.t >= 1) * waiting(r.t - 1, 3, 2) + 5 * (r.t >= 3) * waiting(r.t - 3, 3, 2)
     assert r["E"] == approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("birth", ["-> E flux 0.1 * E", "E -> 2 E rate 0.1", "E -> E + E rate 0.1"])
+def test_the_newborn_start_at_the_first_stage(birth):
+    r = run(f"compartment E = 1\nE -> rate 1 stages 2\n{birth}", 3, 3)
+    assert r["E"][-1] == approx(expm(3 * np.array([[-1.9, 0.1], [2, -2]]))[:, 0].sum())
+
+
+def test_a_staged_flow_from_a_class_to_itself_moves_nobody():
+    r = run(
+        "dim c = 1..2\ncompartment E[c] = 1\nE -> rate 1 stages 2\nE -> E[j] rate 3 * (j == c) stages 2 for j in c", 2
+    )
+    assert r["E"][:, 0] == approx(waiting(r.t, 2, 1))
 
 
 def test_an_exit_that_holds_in_some_classes_only():

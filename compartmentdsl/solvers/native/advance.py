@@ -7,11 +7,12 @@ from ...compiler.subset import Doubles, offset
 from .control import are_finite, derivative, need_dense, state_at, take_back, update_floors
 from .record import AGAIN, BAD_ROW, CUT, FINE, NOT_FINITE, PAST_FULL, PAUSED, REACHED, TRIGGERED, Run
 
-VECTORS = 16  # of the length of the state, which `begin` lays out
+VECTORS = 25  # of the length of the state, which `begin` lays out
 SAME_INSTANT = 1e-12
 
 
-def begin(run: Run, memory: Doubles, initial: Doubles) -> None:
+def begin(run: Run, memory: Doubles) -> None:
+    """`memory` begins with the initial state."""
     n = run.n
     run.y = memory
     run.f = offset(memory, n)
@@ -25,8 +26,8 @@ def begin(run: Run, memory: Doubles, initial: Doubles) -> None:
     run.spared = offset(memory, 9 * n)
     run.fading = offset(memory, 10 * n)
     run.poly = offset(memory, 11 * n)
+    run.scratch = offset(memory, 16 * n)  # the stiff method needs the most: nine
     for i in range(n):
-        run.y[i] = initial[i]
         run.peak[i] = 0.0
         run.least[i] = run.atol
         run.spared[i] = 0.0

@@ -8,7 +8,7 @@ the floor is that. By default it is next to nothing, so an infection of 1e-20 ha
   in `spared`, for one that starts so abruptly that the rounding of the time shows in it.
 - In a large model, a state that has no way to multiply, once it is far below its own peak. `fading` says how far.
   To follow a fast decay down to 1e-290 takes some 17,000 steps.
-- Rounding. A state that is the difference of large terms is known no better than they are. `measure_noise` finds
+- Rounding. A state that is the difference of large terms is known no better than they are. `jiggle` finds
   out how well, by moving every state in its last digits.
 """
 
@@ -50,16 +50,20 @@ def update_floors(run: Run) -> None:
     run.biggest = biggest
 
 
-def measure_noise(run: Run, h: float, moved: Doubles, slope: Doubles) -> None:
-    """`moved` and `slope` are room to work in."""
-    if run.is_relative:
-        for i in range(run.n):
-            moved[i] = run.y[i] * (1.0 + EPSILON * ((i * i * 7 + i * run.attempts + run.attempts) % 17 - 8.5))
-        derivative(run, run.t + 2.0 * EPSILON * abs(run.t), moved, slope)
-        for i in range(run.n):
-            noise = 4.0 * h * abs(slope[i] - run.f[i])
-            run.noise[i] = min(noise, 1e-12 * run.biggest) if noise == noise else 0.0
-        update_floors(run)
+def jiggle(run: Run, moved: Doubles, change: Doubles) -> None:
+    """How the derivative changes when every state is moved in its last digits. `moved` is room to work in."""
+    for i in range(run.n):
+        moved[i] = run.y[i] * (1.0 + EPSILON * ((i * i * 7 + i * run.attempts + run.attempts) % 17 - 8.5))
+    derivative(run, run.t + 2.0 * EPSILON * abs(run.t), moved, change)
+    for i in range(run.n):
+        change[i] -= run.f[i]
+
+
+def allow_noise(run: Run, scale: float, change: Doubles) -> None:
+    for i in range(run.n):
+        noise = 4.0 * scale * abs(change[i])
+        run.noise[i] = min(noise, 1e-12 * run.biggest) if noise == noise else 0.0
+    update_floors(run)
 
 
 def least_step(run: Run) -> float:

@@ -16,6 +16,11 @@ _MOST_CHANGES = 10_000  # in one step, which then ends
 _SCAN = 128
 
 
+def note(run: Run) -> None:
+    """Take the present values as known, so that nothing has changed."""
+    _sample(run, run.t, run.known)
+
+
 def test(run: Run) -> int:
     """Test each `when` on the present state, and mark as `due` those that have turned true. 1 if any has."""
     _sample(run, run.t, run.samples)
@@ -54,13 +59,13 @@ def locate(run: Run) -> int:
 
 
 def _branch(run: Run, end: float) -> int:
-    """A step that went far past a change of branch may have had no stage before it. Then it is taken again."""
+    """A step that went past a change of branch may have seen nothing of it. It is taken again, to end there."""
     run.cuts += 1
-    if end - run.t_old > 0.98 * run.span or end - run.t_old < 100.0 * least_step(run):
+    if end - run.t_old > (1.0 - 1e-6) * run.span or end - run.t_old < 100.0 * least_step(run):
         return _cut(run, end, CUT)
     take_back(run)
-    run.h = 1.005 * (end - run.t)
-    _sample(run, run.t, run.known)
+    run.h = (1.0 + 1e-7) * (end - run.t)
+    note(run)
     return AGAIN
 
 

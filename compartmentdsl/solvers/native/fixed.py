@@ -6,8 +6,6 @@ from ...compiler.subset import Doubles, offset
 from .control import accept, are_finite, derivative
 from .record import EVALUATE, FACTOR_REAL, FINE, NOT_FINITE, SOLVE_REAL, UNSOLVED, Run
 
-VECTORS = 3
-
 
 def iterate(run: Run) -> int:
     """One step of a map."""

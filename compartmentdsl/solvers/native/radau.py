@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...compiler.subset import Doubles, offset
-from .control import accept, are_finite, derivative, least_step, may_escape, measure_noise, next_step
+from .control import accept, allow_noise, are_finite, derivative, jiggle, least_step, may_escape, next_step
 from .record import (
     CHANGE_METHOD,
     COLLAPSED,
@@ -21,8 +21,6 @@ from .record import (
     SOLVE_REAL,
     Run,
 )
-
-VECTORS = 9
 
 
 def _flat(array: np.ndarray) -> tuple[float, ...]:
@@ -50,9 +48,12 @@ def step(run: Run) -> int:
     while True:
         h = next_step(run)
         run.attempts += 1
-        if rejections % 2 == 1 or run.attempts % 16 == 0:
-            measure_noise(run, h, run.y_old, errors)
-        iterations = _newton(run, h) if _factor(run, h) else 0
+        is_factored = _factor(run, h)
+        if is_factored and run.is_relative and (rejections % 2 == 1 or run.attempts % 16 == 0):
+            jiggle(run, run.y_old, errors)
+            if _solve(run, SOLVE_REAL, errors):  # a stiff state forgets its noise long before the step ends
+                allow_noise(run, GAMMA, errors)
+        iterations = _newton(run, h) if is_factored else 0
         error = _error(run, h, errors) if iterations else 1e4
         if error <= 1.0:
             break

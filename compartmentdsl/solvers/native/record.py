@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from typing import Any
 
 from ...compiler.subset import DOUBLES
 
@@ -19,7 +20,7 @@ _Kernel = ctypes.CFUNCTYPE(None, ctypes.c_double, *[DOUBLES] * 5)
 _Method = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 _Linear = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
 
-_FIELDS = {
+_FIELDS: dict[Any, str] = {
     ctypes.c_double: (
         "t stop until "  # a step never passes `stop`
         "t_old span "  # the start and the length of the last step

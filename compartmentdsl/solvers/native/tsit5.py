@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from ...compiler.subset import Apart, Doubles, offset
-from .control import accept, derivative, least_step, may_escape, measure_noise, next_step
+from .control import accept, allow_noise, derivative, jiggle, least_step, may_escape, next_step
 from .record import CHANGE_METHOD, COLLAPSED, FINE, NOT_FINITE, Run
-
-VECTORS = 7
 
 C = (0.161, 0.327, 0.9, 0.9800255409045097, 1.0)
 A2 = (0.161,)
@@ -31,8 +29,9 @@ def step(run: Run) -> int:
     while True:
         h = next_step(run)
         run.attempts += 1
-        if rejections % 3 == 2 or (run.attempts > 200 and run.attempts % 32 == 0):
-            measure_noise(run, h, stage, errors)
+        if run.is_relative and (rejections % 3 == 2 or (run.attempts > 200 and run.attempts % 32 == 0)):
+            jiggle(run, stage, errors)
+            allow_noise(run, h, errors)
         _stages(run, h, run.y, run.f, run.scratch, stage, run.y_old)
         derivative(run, run.t + h, run.y_old, run.f_old)
         error = _error(run, h, errors)

@@ -1,0 +1,125 @@
+"""Sums that are products of two matrices, as contacts and travel are. They are taken a tile at a time, in registers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..system.algebra import operands
+from ..system.expressions import Index, Ref
+from .ir import Function, Integer, Module
+from .loops import Nest
+
+TILE_ROWS, TILE_COLUMNS = 4, 8
+_VECTOR = f"<{TILE_COLUMNS} x double>"
+_POINTERS = ("out", "a", "b")
+_INTEGERS = ("rows", "depth", "columns", "out.row", "a.row", "a.step", "b.step")
+
+
+class Product(NamedTuple):
+    """out[row, column] is the sum of a[row, over] * b[over, column]. The columns lie side by side in memory."""
+
+    row: Index
+    over: Index
+    column: Index
+    out: Ref
+    a: Ref
+    b: Ref
+
+
+def as_product(nest: Nest) -> Product | None:
+    """The three innermost loops of a nest, if they are that."""
+    if len(nest.loops) < 3 or nest.loops[-2] != nest.over or nest.combine != "sum":
+        return None
+    (row, over, column), (out, value) = nest.loops[-3:], nest.stores[0]
+    parts = operands(value, "*") or operands(value, "scale")
+    refs = [part for part in parts if isinstance(part, Ref) and all(isinstance(s, Index) for s in part.subs)]
+    for a, b in (refs, refs[::-1]) if len(refs) == 2 else ():
+        if column not in a.subs and row not in b.subs and b.subs[-1:] == (column,) and b.subs.count(column) == 1:
+            return Product(row, over, column, out, a, b)
+    return None
+
+
+def multiply(code: Function, pointers: list[str], integers: list[Integer]) -> None:
+    """Call the routine, with the arguments that `_POINTERS` and `_INTEGERS` name. It is written once in a module."""
+    if not any(part.startswith("define internal void @product(") for part in code.module.parts):
+        _write(code.module)
+    code.do(f"call void @product({_arguments(pointers, integers)})")
+
+
+def _arguments(pointers: list[str], integers: list[Integer]) -> str:
+    return ", ".join([*(f"ptr {pointer}" for pointer in pointers), *(f"i64 {integer}" for integer in integers)])
+
+
+def _write(module: Module) -> None:
+    """Plain loops serve where no tile fits, and where a sum is not a number: a zero weight must count for nothing."""
+    names = _arguments([f"%{name}" for name in _POINTERS], [f"%{name}" for name in _INTEGERS])
+    code = Function(module, f"internal void @product({names}) noinline")
+    code.entry += [f"%sum.{row} = alloca {_VECTOR}" for row in range(TILE_ROWS)]
+    code.entry += ["%sum = alloca double", f"%check = alloca {_VECTOR}"]
+    tall, wide = code.let(f"icmp sge i64 %rows, {TILE_ROWS}"), code.let(f"icmp sge i64 %columns, {TILE_COLUMNS}")
+    code.do(f"br i1 {code.let(f'and i1 {tall}, {wide}')}, label %tiles, label %plain")
+    code.begin("tiles")
+    code.do(f"store {_VECTOR} zeroinitializer, ptr %check")
+    counts = _tiles(code, "%columns", TILE_COLUMNS), _tiles(code, "%rows", TILE_ROWS)
+    with code.loop(0, counts[0]) as across, code.loop(0, counts[1]) as down:
+        _tile(code, _start(code, down, "%rows", TILE_ROWS), _start(code, across, "%columns", TILE_COLUMNS))
+    check = code.let(f"load {_VECTOR}, ptr %check")
+    faults = code.let(f"bitcast <{TILE_COLUMNS} x i1> {code.let(f'fcmp uno {_VECTOR} {check}, {check}')} to i8")
+    code.do(f"br i1 {code.let(f'icmp ne i8 {faults}, 0')}, label %plain, label %done")
+    code.begin("plain")
+    with code.loop(0, "%rows") as row, code.loop(0, "%columns") as column:
+        _element(code, row, column)
+    code.do("br label %done")
+    code.begin("done")
+    code.do("ret void")
+    code.finish()
+
+
+def _tiles(code: Function, size: str, side: int) -> str:
+    return code.let(f"udiv i64 {code.add(size, side - 1)}, {side}")
+
+
+def _start(code: Function, tile: str, size: str, side: int) -> Integer:
+    """The last tile overlaps the one before it, so that none is partial."""
+    return code.extreme("min", code.multiply(tile, side), code.add(size, -side))
+
+
+def _at(code: Function, array: str, row: Integer, stride: str, offset: Integer) -> str:
+    return code.let(f"getelementptr double, ptr {array}, i64 {code.add(code.multiply(row, stride), offset)}")
+
+
+def _tile(code: Function, top: Integer, left: Integer) -> None:
+    rows = {f"%sum.{down}": code.add(top, down) for down in range(TILE_ROWS)}
+    for total in rows:
+        code.do(f"store {_VECTOR} zeroinitializer, ptr {total}")
+    with code.loop(0, "%depth") as step:
+        b = code.let(f"load {_VECTOR}, ptr {_at(code, '%b', step, '%b.step', left)}, align 8")
+        for total, row in rows.items():
+            a = code.let(f"load double, ptr {_at(code, '%a', row, '%a.row', code.multiply(step, '%a.step'))}")
+            a = code.let(f"insertelement {_VECTOR} poison, double {a}, i32 0")
+            a = code.let(f"shufflevector {_VECTOR} {a}, {_VECTOR} poison, <{TILE_COLUMNS} x i32> zeroinitializer")
+            _add(code, _VECTOR, total, code.let(f"fmul contract {_VECTOR} {a}, {b}"))
+    for total, row in rows.items():
+        value = code.let(f"load {_VECTOR}, ptr {total}")
+        code.do(f"store {_VECTOR} {value}, ptr {_at(code, '%out', row, '%out.row', left)}, align 8")
+        _add(code, _VECTOR, "%check", value)
+
+
+def _element(code: Function, row: str, column: str) -> None:
+    code.do("store double 0.0, ptr %sum")
+    with code.loop(0, "%depth") as step:
+        a = code.let(f"load double, ptr {_at(code, '%a', row, '%a.row', code.multiply(step, '%a.step'))}")
+        b = code.let(f"load double, ptr {_at(code, '%b', step, '%b.step', column)}")
+        counts = code.let(f"and i1 {code.let(f'fcmp une double {a}, 0.0')}, {code.let(f'fcmp une double {b}, 0.0')}")
+        _add(
+            code,
+            "double",
+            "%sum",
+            code.let(f"select i1 {counts}, double {code.let(f'fmul double {a}, {b}')}, double 0.0"),
+        )
+    code.do(f"store double {code.let('load double, ptr %sum')}, ptr {_at(code, '%out', row, '%out.row', column)}")
+
+
+def _add(code: Function, kind: str, total: str, term: str) -> None:
+    so_far = code.let(f"load {kind}, ptr {total}")
+    code.do(f"store {kind} {code.let(f'fadd contract {kind} {so_far}, {term}')}, ptr {total}")
