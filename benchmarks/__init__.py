@@ -1,0 +1,1 @@
+"""Timings of compartmentdsl beside its peers. `python -m benchmarks --help` says how to run them."""
