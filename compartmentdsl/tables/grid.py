@@ -46,7 +46,7 @@ class Grid:
             raise error("E302", message, self.place(0, found), "give them different headings")
         return found
 
-    def values_column(self, name: str | None, taken: Sequence[int], span: Span) -> int:
+    def values_column(self, name: str | None, taken: Sequence[int], span: Span | None) -> int:
         """The column with this heading, or else the only one that has a heading and is not taken."""
         if name is not None:
             return self.column(name, span)
@@ -60,7 +60,7 @@ class Grid:
         return Grid(self.source, self.separator, [[row[at] for at in columns] for row in self.rows], self.lines)
 
 
-def read_grid(path: Path, span: Span, wanted: Wanted, sheet: str | None = None) -> Grid:
+def read_grid(path: Path, span: Span | None, wanted: Wanted, sheet: str | None = None) -> Grid:
     content = read_bytes(path, span)
     if content.startswith(b"PK\3\4"):
         separator, (source, rows) = "", read_sheet(path, content, sheet, span)

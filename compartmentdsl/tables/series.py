@@ -27,7 +27,7 @@ class TimeSeries:
     """What `series(...)` says. `options` holds its arguments that are text."""
 
     grid: Grid
-    span: Span
+    span: Span | None
     options: Mapping[str, str]
     calendar: Calendar | None
     hold: bool
@@ -35,12 +35,12 @@ class TimeSeries:
 
     @cached_property
     def knots(self) -> Floats:
-        return np.unique(self._times)
+        return np.unique(self.times)
 
     def keys(self, dimensions: Sequence[str]) -> list[str]:
         """The dimensions that have a column named like them."""
         header = Matcher(self.grid.rows[0])
-        taken = (None, self._time_column, header.find(self.options.get("value", "\0")))
+        taken = (None, self.time_column, header.find(self.options.get("value", "\0")))
         return [dim for dim in dimensions if header.find(dim) not in taken]
 
     def arrange(self, axes: Sequence[Classes]) -> Floats:
@@ -49,12 +49,12 @@ class TimeSeries:
         keys = [grid.column(axis.name, self.span) for axis in axes[:-1]]
         shape = [len(axis.labels) for axis in axes]
         positions = [classes_in(grid, key, axis) for axis, key in zip(axes, keys, strict=False)]
-        flat = np.ravel_multi_index((*positions, np.searchsorted(self.knots, self._times)), shape)
+        flat = np.ravel_multi_index((*positions, np.searchsorted(self.knots, self.times)), shape)
         if repeat := first_repeat(flat):
             message = f"this time is repeated: it is also on line {grid.lines[repeat[1] + 1]}"
             hint = "a series has one row for each time, or a column of labels named like a dimension"
-            raise error("E304", message, grid.place(repeat[0] + 1, self._time_column), hint)
-        value = grid.values_column(self.options.get("value"), [*keys, self._time_column], self.span)
+            raise error("E304", message, grid.place(repeat[0] + 1, self.time_column), hint)
+        value = grid.values_column(self.options.get("value"), [*keys, self.time_column], self.span)
         array = np.full(shape, np.nan)
         array.flat[flat] = read_numbers(grid, rows, [value], self.options.get("decimal"))[:, 0]
         for where in np.ndindex(*shape[:-1]):
@@ -71,7 +71,7 @@ class TimeSeries:
         return array
 
     @cached_property
-    def _time_column(self) -> int:
+    def time_column(self) -> int:
         grid, header = self.grid, self.grid.rows[0]
         if len(grid.rows) < 2:
             raise error("E305", f"`{grid.source.name}` needs a row of headings, and rows of values", self.span)
@@ -90,8 +90,8 @@ class TimeSeries:
         return int(numbers_rows)
 
     @cached_property
-    def _times(self) -> Floats:
-        grid, column, rows = self.grid, self._time_column, range(1, len(self.grid.rows))
+    def times(self) -> Floats:
+        grid, column, rows = self.grid, self.time_column, range(1, len(self.grid.rows))
         cells = [grid.rows[row][column] for row in rows]
         if is_value(cells[0]) and not all(re.fullmatch(r"(19|20)\d{6}", cell) and readings(cell) for cell in cells):
             times = read_numbers(grid, rows, [column], self.options.get("decimal"))[:, 0]
@@ -113,9 +113,9 @@ class TimeSeries:
 
     def _refuse_dates_as_numbers(self, times: Floats) -> None:
         """The year 2020, or a spreadsheet's day 43904, would be taken for so long after the model's start."""
-        heading = folded(self.grid.rows[0][self._time_column])
+        heading = folded(self.grid.rows[0][self.time_column])
         ranges = {"date": [(1500, 2200), (20_000, 70_000)], "year": [(1500, 2200)]}.get(heading, [])
         if self.calendar and any(low < times.min() and times.max() < high for low, high in ranges):
-            message = f"`{self.grid.rows[1][self._time_column]}` could be a date, or the time since the model's start"
+            message = f"`{self.grid.rows[1][self.time_column]}` could be a date, or the time since the model's start"
             hint = "write dates as 2020-03-14, or head a column of times with `t`"
-            raise error("E303", message, self.grid.place(1, self._time_column), hint)
+            raise error("E303", message, self.grid.place(1, self.time_column), hint)

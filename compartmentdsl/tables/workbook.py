@@ -17,7 +17,7 @@ from .text import Row
 _MOST_CELLS = 20_000_000
 
 
-def read_sheet(path: Path, content: bytes, sheet: str | None, span: Span) -> tuple[Source, list[Row]]:
+def read_sheet(path: Path, content: bytes, sheet: str | None, span: Span | None) -> tuple[Source, list[Row]]:
     """The rows, and the sheet as text with a line for each, so that a message can point at a cell."""
     import openpyxl
 
@@ -43,7 +43,7 @@ def read_sheet(path: Path, content: bytes, sheet: str | None, span: Span) -> tup
     return source, rows
 
 
-def _chosen(book: Any, sheet: str | None, path: Path, span: Span) -> str:
+def _chosen(book: Any, sheet: str | None, path: Path, span: Span | None) -> str:
     titles: list[str] = [each.title for each in book.worksheets]
     if sheet is not None:
         found = Matcher(titles).find(sheet)
@@ -62,7 +62,7 @@ def _has_values(sheet: Any) -> bool:
     return any(value is not None for row in sheet.iter_rows(values_only=True) for value in row)
 
 
-def _cells(saved: Any, typed: Any, path: Path, span: Span) -> list[list[str]]:
+def _cells(saved: Any, typed: Any, path: Path, span: Span | None) -> list[list[str]]:
     saved.reset_dimensions()  # some programs state them wrongly
     typed.reset_dimensions()
     table: list[list[str]] = []

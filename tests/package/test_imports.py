@@ -30,7 +30,7 @@ LAYERS = [
     {"__main__"},
 ]
 LAYER_OF = {part: number for number, layer in enumerate(LAYERS) for part in layer}
-SLOW = {"scipy", "networkx", "sympy", "matplotlib", "openpyxl", "pandas", "xarray", "libsbml"}
+SLOW = {"scipy", "networkx", "sympy", "matplotlib", "openpyxl", "pandas", "xarray", "libsbml", "dask", "distributed"}
 
 
 def imported(path):
