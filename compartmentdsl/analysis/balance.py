@@ -13,10 +13,10 @@ from ..diagnostics import error
 from ..system.description import System
 from ..tables.arrays import Floats
 from . import perron
-from .field import Rates
+from .field import SMALL, Rates
 from .totals import conserved
 
-_ITERATIONS = 70
+_ITERATIONS, _PATIENCE = 70, 12
 
 
 class Balance:
@@ -24,6 +24,7 @@ class Balance:
 
     def __init__(self, rates: Rates, written: System) -> None:
         self.totals = conserved(rates, written)
+        self._weights = self.totals.toarray() if rates.size <= SMALL else self.totals  # an array is quicker
         ends = [end.ref.name for flow in written.flows for end in flow.net[0]]
         parts = [part for f in written.flows for part in (f.flux, *(end.coefficient for end in f.sources + f.targets))]
         read, layout = written.states_read(*parts).union(ends), rates.values.states
@@ -34,10 +35,10 @@ class Balance:
         self.counts = ~np.isin(np.arange(rates.size), layout.positions(self.tallies))
 
     def residual(self, rates: Rates, state: Floats) -> Floats:
-        return np.concatenate([rates.change(state) * self.counts, self.totals @ (state - rates.values.initial)])
+        return np.concatenate([rates.change(state) * self.counts, self._weights @ (state - rates.values.initial)])
 
     def holds(self, rates: Rates, state: Floats) -> bool:
-        sizes = [rates.turnover(state), abs(self.totals) @ (np.abs(state) + np.abs(rates.values.initial))]
+        sizes = [rates.turnover(state), abs(self._weights) @ (np.abs(state) + np.abs(rates.values.initial))]
         return bool((np.abs(self.residual(rates, state)) <= 1e-11 * np.concatenate(sizes)).all())
 
     def closure(self, rates: Rates, support: Any) -> Any:
@@ -59,10 +60,10 @@ class Balance:
         """
         n, extra = len(support), column is not None
         unknowns = np.append(support, [True] * extra).astype(bool)
-        totals = (self.totals @ sparse.diags_array(support * scale)).tocsr()
+        totals = self._weights * (support * scale)
         equations = np.concatenate([support, abs(totals).sum(axis=1) > 0, [True] * extra]).astype(bool)
         if isinstance(jacobian, np.ndarray):
-            matrix = np.vstack([jacobian * scale, totals.toarray()])
+            matrix = np.vstack([jacobian * scale, totals])
             matrix = np.vstack([np.column_stack([matrix, column]), row]) if extra else matrix
             solve = _least_squares(matrix[equations][:, unknowns])
         else:
@@ -78,7 +79,7 @@ class Balance:
     @np.errstate(all="ignore")
     def newton(self, rates: Rates, start: Floats, per_head: bool = False) -> Floats | None:
         """An equilibrium near the start, empty wherever that is. `per_head` steers away from those with more empty."""
-        state, least = start * self.counts, np.inf
+        state, least, stalls = start * self.counts, np.inf, 0
         for _ in range(_ITERATIONS):
             support, residual = state > 0, self.residual(rates, state)
             if not np.isfinite(residual).all() or not support.any():
@@ -93,7 +94,9 @@ class Balance:
             size = np.abs(step).max()
             if not size < 1e200 or size < 1e-14 or least <= size < 1e-7:
                 break
-            least = min(size, least)
+            stalls, least = stalls + 1 if size > 1.01 * least else 0, min(size, least)
+            if stalls > _PATIENCE:
+                return None
             if per_head:
                 state = state * np.exp(step * min(1.0, 3 / size))
             else:

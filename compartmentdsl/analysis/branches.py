@@ -76,7 +76,7 @@ def _seeds(posed: Problem, dial: Dial, low: float, high: float) -> Iterator[Floa
         value = high if share == 1 else low + share * (high - low)
         try:
             search = Search(posed.balance, posed.field.at(dial.at(value)))
-            search.run(effort=0.3)
+            search.run(effort=0.1)
         except Fault:
             if share not in (0, 1):
                 raise

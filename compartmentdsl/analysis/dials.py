@@ -87,7 +87,7 @@ def _slope(
         except Fault:
             return math.nan
 
-    for h in (step, step / 30):
+    for h in (step, step / 30, step / 1000):
         up, down = at(h), at(-h)
         if abs(up + down) < 1e-10:
             slope, doubt = (up - down) / (2 * h), 0.0  # it is straight

@@ -69,15 +69,17 @@ def equilibria(values: Values, memo: dict[Any, Any]) -> Equilibria:
     posed = problem(values, memo)
     rates, notes = posed.field.at(values), posed.notes
     search = Search(posed.balance, rates)
-    search.run()
-    is_complete = False
+    search.run(effort=0.1)
+    exact = None
     if rates.size <= _EXACT and not any(is_many for _, is_many in search.found):
         from .elimination import all_equilibria
 
-        if (exact := all_equilibria(rates, posed.balance)) is not None:
-            for state in exact:
-                search.add(state)
-            is_complete = len(search.found) == len(exact) and not any(is_many for _, is_many in search.found)
+        exact = all_equilibria(rates, posed.balance)
+    for state in exact or ():
+        search.add(state)
+    is_complete = exact is not None and [False] * len(exact) == [is_many for _, is_many in search.found]
+    if not is_complete:
+        search.run(effort=1.0)
     found = []
     for state, is_many in sorted(search.found, key=lambda item: (np.count_nonzero(item[0]), item[0].tolist())):
         eigenvalues = stability.spectrum(posed.balance, rates, state)
@@ -110,5 +112,5 @@ def _signs(rates: Rates, balance: Balance) -> list[str]:
     if not signs:
         return []
     kind, effect = ("cooperative", "slows") if signs == {1} else ("competitive", "speeds")
-    plane = " In two dimensions it therefore has no attracting cycle." * (counts.sum() == 2)
+    plane = " In two dimensions it therefore has no attracting cycle." * bool(counts.sum() == 2)
     return [f"The system is {kind}: at every state tried, no compartment {effect} another's growth.{plane}"]

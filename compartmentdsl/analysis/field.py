@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -71,12 +71,20 @@ class Rates:
         return self.image(state) - state if self.is_map else self.image(state)
 
     @cached_property
-    def _slopes(self) -> Bound:
+    def _partials(self) -> Bound:
         return Bound(self.field.programs.jacobian.kernel, self.values)
+
+    def _slopes(self, state: Floats) -> Floats:
+        """Where one is not finite, as that of a root at zero, they are taken just beside the state."""
+        slopes = self._partials(self.values.start, state)
+        if np.isfinite(slopes).all():
+            return slopes
+        slopes = self._partials(self.values.start, np.where(state == 0, 1e-100, state))
+        return np.nan_to_num(slopes, nan=0.0, posinf=1e100, neginf=-1e100)
 
     @np.errstate(all="ignore")
     def _chain(self, state: Floats, spare: float) -> Chain:
-        slopes = np.nan_to_num(self._slopes(self.values.start, state), nan=0.0, posinf=1e100, neginf=-1e100)
+        slopes = self._slopes(state)
         entries = self.field.programs.jacobian.entries(self.values, slopes)
         return chain(slopes[entries.places] * entries.signs, entries, spare)
 
@@ -87,7 +95,7 @@ class Rates:
         if self.size > SMALL or (entries := self.field.entries(self.values)).inner.size > 4 * SMALL:
             found: Floats = self._chain(state, np.inf).matrix.toarray()
             return found
-        slopes = np.nan_to_num(self._slopes(self.values.start, state), nan=0.0, posinf=1e100, neginf=-1e100)
+        slopes = self._slopes(state)
         inner, width = entries.inner.size, entries.inner.size + self.size
         flat = np.bincount(
             entries.rows * width + entries.columns, slopes[entries.places] * entries.signs, width * width
@@ -118,7 +126,11 @@ class Rates:
     @np.errstate(all="ignore")
     def turnover(self, state: Floats) -> Floats:
         """The size of the terms that each state's change is the sum of."""
-        random, here = np.random.default_rng(0), self.change(state)
-        moved = [np.abs(self.change(state * random.uniform(0.8, 1, self.size)) - here) for _ in range(3)]
-        found: Floats = 10 * np.nan_to_num(np.max(moved, axis=0), posinf=0.0) + self.is_map * np.abs(state)
+        moved = np.abs([self.change(state * shares) for shares in _shares(self.size)] - self.change(state)).max(axis=0)
+        found: Floats = 10 * np.where(moved < np.inf, moved, 0.0) + self.is_map * np.abs(state)
         return found
+
+
+@lru_cache(maxsize=4)
+def _shares(size: int) -> Floats:
+    return np.random.default_rng(0).uniform(0.8, 1, (3, size))

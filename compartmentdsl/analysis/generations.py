@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from ..diagnostics import ModelError, error, listing
-from ..system.description import Named
+from ..system.description import STEP, Named
 from ..system.values import Values
 from ..tables.arrays import Floats
 from . import perron
 from .classes import Classes
 from .flat import reads_time
-from .lags import without_history
+from .lags import distinct_lags, without_history
 from .linearised import Linearised, flow_between
 from .reference import InfectionFree, Reference
 from .seasons import Seasons
@@ -101,18 +101,19 @@ class Generations:
 
     def _splitting(self, values: Values, t: float, state: Floats) -> Splitting:
         splitting = self.linearised.at(values, t, state)
-        if self.structure.echoes and _never_left(splitting).any():
-            # With `I -> R flux delay(infection, tau)` and no death, F and V are both zero. Their ratio has a limit.
-            small = 1e-4 / max(np.max(values.params[lag.name]) for lag in values.system.lags)
-            near = [self.linearised.at(values, t, state, growth).F / growth for growth in (small, -small)]
-            stuck = _never_left(splitting) & (
-                abs(splitting.F).sum(axis=1) <= _ROUNDING * small * abs(near[0]).sum(axis=1)
-            )
-            rows = stuck.astype(float)[:, None]
-            identity = sparse.diags_array(stuck.astype(float))
-            F = splitting.F.multiply(1 - rows) + ((near[0] + near[1]) / 2).multiply(rows)
-            return splitting._replace(F=F.tocsr(), V=(splitting.V + identity).tocsr())
-        return splitting
+        if not values.system.lags or not (stuck := _never_left(splitting)).any():
+            return splitting
+        # With `I -> R flux delay(infection, tau)` and no death, the row of I is zero in both F and V. For a growth
+        # rate s it reads s I = (F(s) - V(s)) x, which has a limit once it is divided by s.
+        small = 1e-5 / distinct_lags(values).max(initial=1e-300)
+        up, down = (self.linearised.at(values, t, state, growth) for growth in (small, -small))
+        step = values.params[STEP.name] if values.system.discrete else 1.0
+        F, V = ((a - b) / (2 * small * step) for a, b in zip(up[:2], down[:2], strict=True))
+        sizes = [(abs(new) + abs(other)).sum(axis=1) for new, other in (splitting[:2], (F, V))]
+        waits = stuck & (sizes[0] < 1e-7 * small * sizes[1])
+        kept, replaced = (sparse.diags_array(rows.astype(float)) for rows in (~waits, waits))
+        F, V = kept @ splitting.F + replaced @ F, kept @ splitting.V + replaced @ V + replaced
+        return splitting._replace(F=F.tocsr(), V=V.tocsr())
 
     def _refuse_sinks(self) -> None:
         left = {end.ref.name for flow in self.structure.values.system.flows for end in flow.net[0]}

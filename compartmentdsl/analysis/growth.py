@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from ..diagnostics import ModelError, error
 from ..system.description import STEP
@@ -69,8 +70,12 @@ def growth(analysis: Generations, values: Values, sensitivity: bool) -> Growth:
     notes += _remarks(result, dominant)
     if not sensitivity or result.rate is None:
         return result
-    slopes, remarks = elasticities(values, lambda v: _mode(analysis, v).rate, 1e-2 if analysis.is_periodic else 1e-3)
+    slopes, remarks = elasticities(values, partial(growth_rate, analysis), 1e-2 if analysis.is_periodic else 1e-3)
     return replace(result, elasticity=slopes, notes=notes + remarks)
+
+
+def growth_rate(analysis: Generations, values: Values) -> float:
+    return _mode(analysis, values).rate
 
 
 def _remarks(result: Growth, dominant: Dominant | None) -> list[str]:
@@ -155,14 +160,16 @@ def _delayed(analysis: Generations, values: Values, state: Floats, step: float |
 
 def _real_root(excess: Any, lag: float) -> float:
     """With no negative entry the rightmost root is real, and the excess falls as the rate rises."""
+    from scipy.optimize import brentq
+
     first = excess(0.0)
     if first >= 0:
-        return float(optimize.brentq(excess, 0.0, first * (1 + 1e-9), xtol=1e-300, rtol=1e-14)) if first else 0.0
+        return float(brentq(excess, 0.0, first * (1 + 1e-9), xtol=1e-300, rtol=1e-14)) if first else 0.0
     if first < -1e299:
         return -math.inf
     for power in range(10):
         if excess(low := max(first * (1 + 1e-9), -(2.0**power) / lag)) >= 0:
-            return float(optimize.brentq(excess, low, 0.0, xtol=1e-300, rtol=1e-14))
+            return float(brentq(excess, low, 0.0, xtol=1e-300, rtol=1e-14))
     raise not_converged("the characteristic root")
 
 

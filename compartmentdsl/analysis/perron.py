@@ -26,13 +26,20 @@ def cost(matrix: Any) -> float:
     return 0.0 if matrix.shape[0] < 1000 else elimination_cost(matrix)
 
 
+def ordering(matrix: Any) -> str:
+    """The better order of elimination takes quadratic time over a row that touches all the others."""
+    pattern = sparse.csr_array(matrix)
+    widest = max(np.diff(pattern.indptr).max(initial=0), np.bincount(pattern.indices, minlength=1).max())
+    return "COLAMD" if widest > 10 * np.sqrt(matrix.shape[0]) else "MMD_AT_PLUS_A"
+
+
 class Solver:
     """Solves with an M-matrix. Pivots stay on the diagonal, so that even a tiny component keeps its digits and its sign."""
 
     def __init__(self, matrix: Any, is_direct: bool | None = None) -> None:
         is_direct = cost(matrix) < _CHEAP if is_direct is None else is_direct
         self._matrix = None if is_direct else sparse.csr_array(matrix)
-        factored, order = (matrix, "MMD_AT_PLUS_A") if is_direct else (sparse.tril(matrix), "NATURAL")
+        factored, order = (matrix, ordering(matrix)) if is_direct else (sparse.tril(matrix), "NATURAL")
         options = {"SymmetricMode": True}
         self._factors = linalg.splu(sparse.csc_array(factored), order, diag_pivot_thresh=0.0, options=options)
 

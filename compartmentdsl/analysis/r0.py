@@ -56,7 +56,8 @@ def reproduction(
         positions = found.splitting.positions[entries]
         right, left = (vector[entries] for vector in perron.eigenvectors(found.splitting, found.R0))
         infected, infects = classes.totals(positions, right), classes.on_entry(positions, left)
-        infects = {name: value / sum(infects.values()) for name, value in infects.items()}
+        whole = sum(infects.values())
+        infects = {name: value / whole for name, value in infects.items()}
         if len(infected) == len(entries) <= _SHOWN:
             entry_states, matrix = list(infected), perron.next_generation(found.splitting)
     everyone = values.states.positions(values.system.compartments)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ class Search:
         self._balance, self._rates = balance, rates
         self.found: list[tuple[Floats, bool]] = []
 
-    def run(self, effort: float = 1.0) -> None:
+    def run(self, effort: float) -> None:
         for start, per_head in self._starts(effort):
             self.add(self._balance.newton(self._rates, start, per_head))
 
@@ -37,6 +38,14 @@ class Search:
             return
         self.found.append((state, self._is_on_continuum(state)))
 
+    @cached_property
+    def _ends(self) -> list[Floats]:
+        """Where runs end: from the start, and from the first few faces."""
+        initial = np.abs(self._rates.values.initial)
+        starts = [face * (initial + 1e-3 * (initial.max() or 1.0)) for face in self._faces if face.any()]
+        return [self._end(start) for start in (initial, *map(self._with_totals, starts[: 6 * (len(initial) > 6)]))]
+
+    @cached_property
     def _faces(self) -> list[Any]:
         balance, rates = self._balance, self._rates
         layout, units = rates.values.states, np.arange(rates.size)
@@ -54,13 +63,9 @@ class Search:
 
     def _starts(self, effort: float) -> Iterator[tuple[Floats, bool]]:
         rates, random = self._rates, np.random.default_rng(3)
-        initial, faces = np.abs(rates.values.initial), self._faces()
+        initial, faces, ends = np.abs(rates.values.initial), self._faces, self._ends
         usual = initial.max() or 1.0
-        ends = [self._end(initial)]
-        yield ends[0], False
-        for face in faces[: 6 if rates.size > 10 else 1]:
-            ends.append(self._end(self._with_totals(face * (initial + 1e-3 * usual))))
-            yield ends[-1], False
+        yield from ((end, False) for end in ends)
         numbers = np.abs([value for value in rates.values.params.values() if not np.ndim(value) and value] + [1.0])
         typical = np.maximum(np.max(ends, axis=0), initial)
         share = effort * _STARTS / len(faces) / max(1.0, rates.size / 20) ** 1.3
@@ -88,7 +93,7 @@ class Search:
 
     def _end(self, start: Floats) -> Floats:
         rates = self._rates
-        outcome = rates.field.settler.limit(rates.given, start, self._balance.counts, most_steps=20_000)
+        outcome = rates.field.settler.limit(rates.given, start, self._balance.counts, most_steps=5000)
         return np.maximum(outcome.state, 0) if outcome.fate != "grows" else start
 
     def _is_on_continuum(self, state: Floats) -> bool:

@@ -11,11 +11,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 from scipy.sparse import linalg
 
 from ..compiler.kernel import Bound
-from ..diagnostics import ModelError, error, listing
+from ..diagnostics import ModelError, RunError, error, listing
 from ..system.description import STEP
 from ..system.values import Values
 from ..tables.arrays import Floats
@@ -144,7 +144,10 @@ class Year:
         """What a small seed of infection becomes in one period. It is infinite if that cannot be followed."""
         state = self.reference.state.copy()
         state[self.positions] = size * seed
-        rows = self._run(state, scale).rows[:, self.positions]
+        try:
+            rows = self._run(state, scale).rows[:, self.positions]
+        except RunError:  # the orbit itself has been run, so it is the seed that has overflowed
+            return np.full(len(seed), np.inf)
         self._lowest = float(np.abs(rows).max(axis=1).min())
         found: Floats = rows[-1] / size if np.abs(rows).max() < _LARGE else np.full(len(seed), np.inf)
         return found
@@ -215,7 +218,9 @@ class Year:
             if excess(0.0) < -1e-9 or abs(excess(0.0) - excess(-1.0)) < 1e-9:
                 return 0.0
             raise self._stuck(block)
-        root = optimize.brentq(excess, *bracket, xtol=1e-12)
+        from scipy.optimize import brentq
+
+        root = brentq(excess, *bracket, xtol=1e-12)
         self.image(np.isin(np.arange(len(self.positions)), block).astype(float), math.exp(root))
         if abs(excess(root)) > 1e-6 or self._lowest < _SMALL:
             raise error(

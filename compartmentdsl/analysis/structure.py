@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from ..diagnostics import Diagnostic, error, listing, suggest
@@ -130,14 +130,17 @@ class _Search:
     def _is_import(self, flow: Inflow) -> bool:
         return not flow.sources and not self.vanishes.reads(flow.flux)
 
-    def _is_echo(self, flow: Inflow) -> bool:
-        """A delayed flow that takes from its source what something else put there."""
+    def _is_delayed(self, flow: Inflow) -> bool:
         system = self.values.system
-        lets = (
-            [system.lets[name].value for name in system.reads(flow.flux) if name in system.lets] if system.lags else []
-        )
-        is_delayed = bool(system.lags) and any(operands(node, "delay") for node in walk(flow.flux, *lets))
-        return is_delayed and bool(flow.sources) and not self.vanishes(flow.flux, flow.sources)
+        if not system.lags or not flow.sources:
+            return False
+        lets = [system.lets[name].value for name in system.reads(flow.flux) if name in system.lets]
+        return any(operands(node, "delay") for node in walk(flow.flux, *lets))
+
+    def _may_be_contact(self, flow: Inflow) -> bool:
+        """A delayed flow that does not need its source only passes on what something else put there."""
+        is_relay = self._is_delayed(flow) and not self.vanishes(flow.flux, flow.sources)
+        return bool(self.vanishes.reads(flow.flux)) and not is_relay
 
     def _siphons(self, flows: Iterable[Inflow]) -> Siphons:
         imported = frozenset(name for flow in self._flows if self._is_import(flow) for name in flow.targets)
@@ -149,8 +152,7 @@ class _Search:
     def infected(self) -> Names:
         if self._infected is None:
             for flows in ([flow for flow in self._flows if not self._is_import(flow)], self._lenient()):
-                contacts = [flow for flow in flows if not self._is_echo(flow) and self.vanishes.reads(flow.flux)]
-                if found := self._siphons(flows).infected(contacts):
+                if found := self._siphons(flows).infected(filter(self._may_be_contact, flows)):
                     break
             self._infected = found
         return self._infected
@@ -194,29 +196,25 @@ class _Search:
         return tuple(flow.flow for flow in entering if is_new(flow))
 
     def echoes(self, members: Names, new: tuple[Flow, ...]) -> tuple[Flow, ...]:
-        """`E -> I flux delay(infection, tau)` moves those whom `infection` brought in, and is no more than a part of it."""
-        found = [f for f in self._flows if f.sources & members and f.flow not in new and self._is_echo(f)]
-        if not found:
-            return ()
-        originals = [term for flow in new for term in self._outline(_flux(flow))]
+        """`E -> I flux delay(infection, tau)` moves those whom `infection` brought in, so it is a part of it."""
+        found = [f for f in self._flows if f.sources & members and f.flow not in new and self._is_delayed(f)]
+        originals = [term for flow in new for term in self._outline(_flux(flow))] if found else []
         return tuple(
             flow.flow
             for flow in found
             if any(a == b and needs <= has for a, has in self._outline(flow.flux) for b, needs in originals)
         )
 
-    def _outline(self, flux: Expr) -> list[tuple[str, Names]]:
-        """The states that each term multiplies together, and its parameters."""
+    def _outline(self, flux: Expr) -> Iterator[tuple[str, Names]]:
+        """The states that each term multiplies together, and its parameters; or its number, if that is all it has."""
         system = self.values.system
         lets = {name: replace(let, value=transform(let.value, undelayed)) for name, let in system.lets.items()}
         expansion = Expansion(replace(system, lets=lets))
-        return [
-            (
-                spelling(multiplied(expansion.sorted(term.factor)), False),
-                system.reads(term.coefficient) & set(system.params),
-            )
-            for term in expansion.terms(transform(flux, undelayed))
-        ]
+        for term in expansion.terms(transform(flux, undelayed)):
+            params = system.reads(term.coefficient) & set(system.params)
+            is_bare = not params and len(term.factor) == 1
+            factor = spelling(multiplied(expansion.sorted(term.factor)), False)
+            yield factor, frozenset([repr(term.number)]) if is_bare else params
 
 
 def _is_on(numbers: Evaluator, flow: Inflow) -> bool:

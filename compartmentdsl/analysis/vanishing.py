@@ -82,7 +82,7 @@ class Vanishing:
                     values[0] = _random(args[0]) > 1
                 value = ON_ARRAYS[name](*values)
                 if name in ("+", "-"):  # `N - S - R` is zero but for rounding
-                    value = np.where(np.abs(value) <= 1e-12 * np.abs(values[0]), 0.0, value)
+                    value = np.where(np.abs(value) <= 1e-9 * np.abs(values[0]), 0.0, value)
                 return value
         return _random(expr)
 
