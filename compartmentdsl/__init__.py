@@ -4,11 +4,13 @@ from .analysis.results import Bifurcations, Equilibria, Growth, Reproduction
 from .diagnostics import ModelError, ModelWarning, RunError
 from .model import Model, load, parse
 from .result import Result
+from .studies.results import Fit, Sweep
 
 __version__ = "0.1.0"
 __all__ = [
     "Bifurcations",
     "Equilibria",
+    "Fit",
     "Growth",
     "Model",
     "ModelError",
@@ -16,6 +18,7 @@ __all__ = [
     "Reproduction",
     "Result",
     "RunError",
+    "Sweep",
     "load",
     "parse",
 ]

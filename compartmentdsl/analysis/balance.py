@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
 
 from ..diagnostics import error
 from ..system.description import System
 from ..tables.arrays import Floats
-from . import perron
+from .factoring import AFFORDABLE, Factors, cost
 from .field import SMALL, Rates
 from .totals import conserved
 
@@ -64,7 +63,8 @@ class Balance:
         equations = np.concatenate([support, abs(totals).sum(axis=1) > 0, [True] * extra]).astype(bool)
         if isinstance(jacobian, np.ndarray):
             matrix = np.vstack([jacobian * scale, totals])
-            matrix = np.vstack([np.column_stack([matrix, column]), row]) if extra else matrix
+            if column is not None and row is not None:
+                matrix = np.vstack([np.column_stack([matrix, column]), row])
             solve = _least_squares(matrix[equations][:, unknowns])
         else:
             solve = _bordered(jacobian, totals, scale, unknowns, equations, column, row)
@@ -119,7 +119,7 @@ def _bordered(
 ) -> Callable[[Floats], Any]:
     """Each total brings an unknown too, which comes to zero, so that the matrix is square."""
     matrix, inner = jacobian
-    if perron.cost(matrix) > 1e11:
+    if cost(matrix) > AFFORDABLE:
         raise error("E215", "the classes are too many, and too widely joined, for Newton's method")
     n, count = len(scale), totals.shape[0]
     matrix = matrix @ sparse.diags_array(np.concatenate([np.ones(inner), scale]))
@@ -135,6 +135,6 @@ def _bordered(
     kept = np.concatenate([np.ones(inner, dtype=bool), equations])
     matrix = sparse.csr_array(matrix)[kept][:, kept]
     sizes = abs(matrix).max(axis=1).toarray().ravel()
-    factors = linalg.splu(sparse.csc_array(sparse.diags_array(1 / sizes) @ matrix), diag_pivot_thresh=0.01)
+    factors = Factors(sparse.diags_array(1 / sizes) @ matrix, threshold=1e-3)
     wanted = np.concatenate([np.zeros(inner), unknowns[:n], np.zeros(count), unknowns[n:]]).astype(bool)[kept]
-    return lambda given: factors.solve(np.concatenate([np.zeros(inner), given]) / sizes)[wanted]
+    return lambda given: factors(np.concatenate([np.zeros(inner), given]) / sizes)[wanted]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -98,7 +99,7 @@ class _Atlas:
         waiting = [(self._walker.at_value(seed, seed[:-1] > 0), seed[:-1] > 0)]
         while waiting and len(self.curves) < _MOST_CURVES:
             start, support = waiting.pop(0)
-            if start is None or start.state.min() < 0 or self._is_known(start, support):
+            if start is None or not self._walker.is_inside(start, support) or self._is_known(start, support):
                 continue
             forward = self._follow(start, support)
             backward = (
@@ -154,7 +155,7 @@ class _Atlas:
             judged[at] = self._judged(inner or points[1 if at == 0 else -2])._replace(point=points[at])
             others.append((self._walker.at_value(points[at].place, points[at].state > 0), points[at].state > 0))
         curve = judged[:1]
-        for before, after in zip(judged, judged[1:], strict=False):
+        for before, after in itertools.pairwise(judged):
             for left, right in self._changes(before, after, support):
                 kind = self._kind(left, right, before.point.heading[-1] * after.point.heading[-1] < 0)
                 point = Point((left.point.place + right.point.place) / 2, after.point.place - before.point.place)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..diagnostics import error
 from ..tables.arrays import Floats
-from .perron import not_converged
+from .factoring import not_converged
 
 _LARGEST = 2500
 
@@ -62,7 +62,7 @@ def _chebyshev(count: int, length: float) -> tuple[Floats, Floats]:
 
 
 def _barycentric(count: int) -> Floats:
-    weights: Floats = (-1.0) ** np.arange(count + 1)
+    weights = np.where(np.arange(count + 1) % 2, -1.0, 1.0)
     weights[[0, -1]] /= 2
     return weights
 

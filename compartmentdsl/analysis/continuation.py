@@ -58,6 +58,13 @@ class Continuation:
     def distance(self, a: Floats, b: Floats) -> float:
         return float(np.abs((a - b) / self.scale(a)).max())
 
+    def is_inside(self, point: Point, support: Any) -> bool:
+        """Newton's method may have landed on a curve with more states empty, which has a support of its own."""
+        present = support & (point.state > 1e-12 * self._sizes)
+        return bool(
+            point.state.min() >= 0 and (self.problem.balance.closure(self.rates(point.value), present) >= support).all()
+        )
+
     def _solver(self, place: Floats, support: Any, row: Floats, scale: Floats) -> tuple[Any, Floats]:
         balance, state, value = self.problem.balance, place[:-1], float(place[-1])
         rates, nudge = self.rates(value), 1e-7 * scale[-1] * (1 if 2 * value < self.low + self.high else -1)

@@ -51,9 +51,7 @@ def elasticities(values: Values, measure: Measure, step: float = 1e-3) -> tuple[
     here = measure(values)
     found = {name: _slope(values, measure, here, scaled, step) for name, scaled in _scalings(values)}
     missing = [name for name, slope in found.items() if slope is None]
-    notes = [
-        f"There is no elasticity to {listing(missing)}: it cannot be varied, or the result has a jump or a corner there."
-    ]
+    notes = [f"There is no elasticity to {listing(missing)}: it cannot be varied, or the result is not smooth there."]
     arrays = ["An array's own elasticity is to a change of all its elements in proportion."]
     has_arrays = any(np.ndim(values.params[name]) for name in found if name in values.params)
     return found, notes * bool(missing) + arrays * has_arrays

@@ -13,6 +13,7 @@ from scipy.sparse import linalg
 from ..diagnostics import error
 from ..tables.arrays import Floats
 from . import perron
+from .factoring import CHEAP, Factors, Solver, cost
 from .splitting import Splitting, components, imprimitivity
 
 _DENSE = 1500
@@ -29,7 +30,7 @@ class Dominant:
         entries = self.matrix.tocoo()
         noise = 1e-14 * np.abs(entries.data).max(initial=float(is_map))
         self.is_positive = not ((entries.data < -noise) & ((entries.row != entries.col) | is_map)).any()
-        # With its diagonal raised, a generator has no negative entry, and its rightmost eigenvalue is a spectral radius.
+        # With its diagonal raised a generator has no negative entry, so its rightmost eigenvalue is a spectral radius.
         self._shift = 0.0 if is_map else 1.01 * np.abs(self.matrix.diagonal()).max() or 1.0
         others = sparse.csr_array(splitting.V - states @ splitting.V + states)
         self._raised = Splitting(sparse.csr_array(self.matrix + self._shift * states), others, splitting.positions)
@@ -59,16 +60,17 @@ class Dominant:
         if len(self._is_state) <= _DENSE:
             return complex(self._dense[1]) if len(self._dense) > 1 else None
         F, V, _ = self._raised
-        if not self._is_state.all():
-            return None
-        shift = self.value.real + self._shift + 1e-6 * (self._shift or abs(self.value))
+        count, top = F.shape[0], self.value.real + self._shift
+        is_direct = not self.is_map and cost(V - F) < CHEAP
+        shift = top + 1e-6 * self._shift
+        solve = Factors(shift * V - F) if is_direct else Solver(V)
+        operator = linalg.LinearOperator(F.shape, lambda x: solve(V @ x) if is_direct else F @ solve(x), dtype=float)
+        which, start = "LM" if self.is_map or is_direct else "LR", np.random.default_rng(0).random(count)
         try:
-            if self.is_map or perron.cost(F) > 2e9:
-                found = linalg.eigs(F, 4, which="LM" if self.is_map else "LR", tol=1e-9, maxiter=100, v0=_start(F))[0]
-            else:
-                found = linalg.eigs(F.tocsc(), 12, sigma=shift, tol=1e-9, maxiter=100, v0=_start(V))[0]
-        except (linalg.ArpackError, RuntimeError):
+            found = linalg.eigs(operator, 10 if is_direct else 4, which=which, tol=1e-9, maxiter=30, v0=start)[0]
+        except linalg.ArpackError:
             return None
+        found = shift - 1 / found if is_direct else found
         return complex(found[np.argsort(-(np.abs(found) if self.is_map else found.real))][1] - self._shift)
 
     def vectors(self) -> tuple[Floats, Floats] | None:
@@ -101,10 +103,6 @@ class Dominant:
         if not all(self._is_state[block].all() for block in leading):
             return 1 if all(self.matrix.diagonal()[block].any() for block in leading) else None
         return math.lcm(*(imprimitivity(self.matrix[block][:, block]) for block in leading[:100]))
-
-
-def _start(matrix: Any) -> Floats:
-    return np.random.default_rng(0).random(matrix.shape[0])
 
 
 def eigenvectors_of(matrix: Floats, value: complex, is_map: bool) -> tuple[Floats, Floats] | None:

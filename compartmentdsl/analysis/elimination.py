@@ -27,7 +27,7 @@ def all_equilibria(rates: Rates, balance: Balance) -> list[Floats] | None:
         return None
     if roots is None:
         return None
-    found = []
+    found: list[Floats] = []
     for root in [*roots, None]:
         state = np.zeros(rates.size)
         state[balance.counts] = 0.0 if root is None else root

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..diagnostics import ModelError, error, listing
+from ..diagnostics import ModelError, counted, error, listing
 from ..system.values import Values
 from ..tables.arrays import Floats
 from . import stability
@@ -46,13 +46,9 @@ def problem(values: Values, memo: dict[Any, Any]) -> Problem:
             f"Nothing depends on {listing(balance.tallies)}, which may grow while all else is still: left out."
         )
     if count := balance.totals.shape[0]:
-        notes.append(
-            f"The model conserves {'a total, which is' if count == 1 else f'{count:,} totals, each'} held at its starting value."
-        )
+        notes.append(f"The model conserves {counted(count, 'total')}, held here as at the start.")
     if rates.size > stability.DENSE:
-        notes.append(
-            "Stability is judged from the eigenvalues nearest the positive axis, so a fast oscillation could be missed."
-        )
+        notes.append("Only the eigenvalues near the positive axis are found, so a fast oscillation could be missed.")
     return Problem(rates.field, balance, Classes(values), notes)
 
 

@@ -48,7 +48,9 @@ def flattened(system: System, formulas: Mapping[str, Expr], rule: Callable[[Expr
         here = Ref("state", name, state.indices)
         lets.setdefault(stayers(name), Definition(stayers(name), state.indices, here))
         equations.append(Equation(here, state.indices, transform(formulas[name], rule), state.span))  # type: ignore[arg-type]
-    fields = {"flows": (), "events": (), "counters": (), "outputs": (), "histories": (), "series": ()} | changes
+    fields: dict[str, Any] = (
+        dict.fromkeys(("flows", "events", "counters", "outputs", "histories", "series"), ()) | changes
+    )
     return replace(system, compartments=states, lets=lets, equations=tuple(equations), **fields)
 
 

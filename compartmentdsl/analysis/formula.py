@@ -37,9 +37,7 @@ def closed_form(analysis: Generations, values: Values, found: Found, notes: list
     if fixed := [name for name in values.system.params if name in algebra.fixed]:
         notes.append(f"The formula is for the present value of {listing(fixed)}.")
     if not algebra.holds_nearby(formula):
-        notes.append(
-            "The formula holds at these values, but not at all others near them, where the infection-free state is of another kind."
-        )
+        notes.append("The formula holds at these values, but not at all near them: the infection-free state changes.")
     return text, latex
 
 

@@ -14,6 +14,7 @@ from ..system.values import Values
 from ..tables.arrays import Floats
 from . import perron
 from .classes import Classes
+from .factoring import Solver
 from .flat import reads_time
 from .lags import distinct_lags, without_history
 from .linearised import Linearised, flow_between
@@ -128,7 +129,7 @@ class Generations:
             return error(
                 "E602", f"nobody ever leaves {listing(names)}, so there is no R0", span, "add recovery or death"
             )
-        message = f"when the population is small nobody ever leaves {listing(names)}, so a lifetime has no end and there is no R0"
+        message = f"while the population is small nobody ever leaves {listing(names)}, so there is no R0"
         return error("E602", message, span, "`pop growth` gives the rate of growth")
 
     def _check(self, values: Values, splitting: Splitting) -> None:
@@ -188,7 +189,7 @@ def multiplying(splitting: Splitting) -> Any:
     if (diagonal <= 0).any():
         return diagonal <= 0
     try:
-        spent = perron.Solver(splitting.V)(diagonal * splitting.is_state)
+        spent = Solver(splitting.V)(diagonal * splitting.is_state)
     except RuntimeError:  # it is singular
         return splitting.is_state
     return splitting.is_state & ~(spent > 0)

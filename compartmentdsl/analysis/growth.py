@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import replace
 from functools import partial
@@ -18,9 +19,9 @@ from . import characteristic
 from .classes import Classes
 from .dials import elasticities
 from .dominant import Dominant, eigenvectors_of
+from .factoring import not_converged
 from .generations import Generations
 from .lags import distinct_lags
-from .perron import not_converged
 from .results import Growth
 from .seasons import Year
 from .splitting import Splitting
@@ -142,7 +143,7 @@ def _delayed(analysis: Generations, values: Values, state: Floats, step: float |
 
     lags = distinct_lags(values)
     upto = [at(0.0, lag) for lag in (0.0, *lags)]
-    parts = [later.matrix - earlier.matrix for earlier, later in zip(upto, upto[1:], strict=False)]
+    parts = [later.matrix - earlier.matrix for earlier, later in itertools.pairwise(upto)]
     notes = [*notes, "The rate is the rightmost root of the characteristic equation."]
     if upto[0].is_positive and all(part.min() >= 0 for part in parts):
         rate = _real_root(lambda r: max(_rate(at(r).value, step), -1e300) - r, lags.max(initial=1e-300))

@@ -146,7 +146,7 @@ class Linearised:
         return [(*operands(divisor, "hold"), divisor)[0] for divisor in dict.fromkeys(divisors)]
 
     def _is_ratio_of_nothings(self, values: Values, t: float, state: Floats) -> bool:
-        """Such as the share of males that are fertile, where there are none of either kind. An empty class is not one."""
+        """Such as the share of males that are fertile, where there are none at all. An empty class is not one."""
         structure, numbers = self.structure, values.at(t, state)
         return any(
             not numbers.over(divisor, ordered(divisor.free)).all()
@@ -173,7 +173,7 @@ class Linearised:
 
 def no_derivative(structure: Structure, row: str, column: str) -> Exception:
     flow = flow_between(structure, row, column)
-    message = f"near zero, what `{column}` does to `{row}` is not in proportion to it, so the model has no linearisation there"
+    message = f"near zero, what `{column}` does to `{row}` is out of proportion to it, so there is no linearisation"
     hint = "a power below 1, or a share among infected or rare classes, does this; measure the growth from a run"
     return error("E605", message, flow.span if flow else None, hint)
 

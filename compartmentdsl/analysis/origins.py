@@ -40,7 +40,7 @@ def origins(structure: Structure) -> dict[str, Routes]:
 
 
 def returned(structure: Structure, routes: dict[str, Routes], values: Values) -> Floats:
-    """The starting state with nobody infected. Several origins share in proportion to the infections that they yield."""
+    """The starting state with nobody infected. Several origins share in proportion to their infections."""
     system, state = structure.values.system, values.initial.copy()
     arrays, start = values.states.unpack(state), values.states.unpack(values.initial)
     seeded = {name: start[name] + 1e-9 * (start[name].max() or 1.0) for name in structure.members}
@@ -75,8 +75,9 @@ def _named_like(system: System, dims: tuple[str, ...], other: tuple[str, ...]) -
     return tuple(dim if dim in other else spare.pop(system.dims[dim].base, dim) for dim in dims)
 
 
-def _onto(array: Floats, dims: tuple[str, ...], kept: tuple[str, ...]) -> Any:
-    return np.einsum(array, list(range(len(dims))), [dims.index(dim) for dim in kept])
+def _onto(array: Any, dims: tuple[str, ...], kept: tuple[str, ...]) -> Any:
+    order = [*(dims.index(dim) for dim in kept), *(at for at, dim in enumerate(dims) if dim not in kept)]
+    return np.transpose(array, order).sum(axis=tuple(range(len(kept), len(dims))))
 
 
 def _along(array: Any, dims: tuple[str, ...], wider: tuple[str, ...]) -> Any:

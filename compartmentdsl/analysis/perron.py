@@ -6,62 +6,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import linalg
 
-from ..diagnostics import ModelError, error
-from ..solvers.sparse import elimination_cost
 from ..tables.arrays import Floats
+from .factoring import AFFORDABLE, CHEAP, Factors, Solver, cost, not_converged
 from .splitting import Splitting
 
 _DENSE = 120  # nodes in a block, or states that new infections enter
-_CHEAP, _AFFORDABLE = 2e9, 1e11  # multiplications in one factorisation
-
-
-def not_converged(what: str) -> ModelError:
-    return error("E606", f"the search for {what} did not converge")
-
-
-def cost(matrix: Any) -> float:
-    return 0.0 if matrix.shape[0] < 1000 else elimination_cost(matrix)
-
-
-def ordering(matrix: Any) -> str:
-    """The better order of elimination takes quadratic time over a row that touches all the others."""
-    pattern = sparse.csr_array(matrix)
-    widest = max(np.diff(pattern.indptr).max(initial=0), np.bincount(pattern.indices, minlength=1).max())
-    return "COLAMD" if widest > 10 * np.sqrt(matrix.shape[0]) else "MMD_AT_PLUS_A"
-
-
-class Solver:
-    """Solves with an M-matrix. Pivots stay on the diagonal, so that even a tiny component keeps its digits and its sign."""
-
-    def __init__(self, matrix: Any, is_direct: bool | None = None) -> None:
-        is_direct = cost(matrix) < _CHEAP if is_direct is None else is_direct
-        self._matrix = None if is_direct else sparse.csr_array(matrix)
-        factored, order = (matrix, ordering(matrix)) if is_direct else (sparse.tril(matrix), "NATURAL")
-        options = {"SymmetricMode": True}
-        self._factors = linalg.splu(sparse.csc_array(factored), order, diag_pivot_thresh=0.0, options=options)
-
-    def __call__(self, given: Floats, transposed: bool = False) -> Any:
-        def approximately(x: Floats) -> Any:
-            return self._factors.solve(x, "T" if transposed else "N")
-
-        if self._matrix is None:
-            return approximately(given)
-        matrix = self._matrix.T if transposed else self._matrix
-        guide = linalg.LinearOperator(matrix.shape, approximately, dtype=float)
-        found, failed = linalg.lgmres(matrix, given, rtol=1e-12, M=guide, maxiter=200)
-        if failed:
-            raise not_converged("the time spent in each class")
-        return found
 
 
 def radii(splitting: Splitting, blocks: Sequence[Any]) -> Floats:
     """That of each block. Small ones of one size are taken together."""
     found, sizes = np.zeros(len(blocks)), np.array([len(block) for block in blocks])
     for size in np.unique(sizes):
-        chosen = np.flatnonzero(sizes == size)
+        chosen = np.flatnonzero(sizes == size).tolist()
         if size > _DENSE:
             found[chosen] = [_radius(splitting.part(blocks[at])) for at in chosen]
             continue
@@ -93,9 +51,9 @@ def _radius(block: Splitting) -> float:
     if len(block.entries) <= _DENSE:
         return float(np.abs(np.linalg.eigvals(next_generation(block))).max())
     work = cost(block.V - block.F)
-    if work > _CHEAP and (found := _arnoldi(block)):
+    if work > CHEAP and (found := _arnoldi(block)):
         return found[0]
-    if work > _AFFORDABLE:
+    if work > AFFORDABLE:
         raise not_converged("the dominant eigenvalue")
     return _noda(block)
 
@@ -108,7 +66,7 @@ def _noda(block: Splitting) -> float:
     entries = block.entries
     x = np.zeros(len(block.positions))
     x[entries] = 1.0
-    image = (block.F @ Solver(block.V, True)(x))[entries]
+    image = (block.F @ Factors(block.V)(x))[entries]
     low, high, width = max(image.min(), 0.0), image.max(), np.inf
     for _ in range(300):
         if high - low <= 2e-14 * high:
@@ -116,7 +74,7 @@ def _noda(block: Splitting) -> float:
         is_slow, width = high - low > width / 2, high - low
         shift = high - (width / 2 if is_slow else 1e-14 * high)
         try:
-            z = Solver(shift * block.V - block.F, True)(x)
+            z = Factors(shift * block.V - block.F)(x)
         except RuntimeError:  # it is singular
             return float(shift)
         y = (x + block.F @ z) / shift
@@ -148,20 +106,21 @@ def _arnoldi(splitting: Splitting, transposed: bool = False) -> tuple[float, Flo
 def eigenvectors(splitting: Splitting, radius: float) -> tuple[Floats, Floats]:
     """The right and the left one, each with a sum of 1 over the states. Where blocks tie, they are a mixture."""
     F, is_state = splitting.F, splitting.is_state
-    if cost(splitting.V - F) > _CHEAP:
+    if cost(splitting.V - F) > CHEAP:
         found = [_arnoldi(splitting, transposed) for transposed in (False, True)]
         if found[0] and found[1]:
             return _shares(found[0][1] * is_state), _shares(found[1][1] * is_state)
-        if cost(splitting.V - F) > _AFFORDABLE:
+        if cost(splitting.V - F) > AFFORDABLE:
             raise not_converged("the dominant eigenvector")
-    solve = Solver(radius * (1 + 1e-12) * splitting.V - F, True)
+    solve = Factors(radius * (1 + 1e-12) * splitting.V - F)
     right = left = _shares(is_state.astype(float))
-    for _ in range(100):
-        before = np.concatenate([right, left])
-        right, left = _shares(right + F @ solve(right)), _shares((left + solve(F.T @ left, True)) * is_state)
-        if np.abs(np.concatenate([right, left]) - before).max() < 1e-11:
-            return np.where(right > 1e-20, right, 0.0), np.where(left > 1e-20, left, 0.0)
-    raise not_converged("the dominant eigenvector")
+    for _ in range(4):
+        right, left = right + F @ solve(right), (left + solve(F.T @ left, True)) * is_state
+        gain = min(abs(right.sum()), abs(left.sum()))  # the residual is its inverse
+        right, left = _shares(right), _shares(left)
+    if not gain > 1e9:
+        raise not_converged("the dominant eigenvector")
+    return np.where(right > 1e-30, right, 0.0), np.where(left > 1e-30, left, 0.0)
 
 
 def _shares(vector: Floats) -> Floats:

@@ -125,7 +125,8 @@ class InfectionFree:
                 if values.for_system(system).at(t, each).over(flux, ordered(flux.free)).any():
                     enters = any(end.ref.name in members for end in flow.net[1])
                     who = "nobody is infected" if structure.is_epidemic else "the population is empty"
-                    message = f"`{flow.label}` {'fills' if enters else 'drains'} `{touched[0]}` even when {who}, so there is no R0"
+                    what = f"`{flow.label}` {'fills' if enters else 'drains'} `{touched[0]}`"
+                    message = f"{what} even when {who}, so there is no R0"
                     hint = "set its rate to 0 with `--set`, for the R0 without it"
                     if each is busy:
                         hint = "the infected compartments must stay empty once they are: name those that feed them too"

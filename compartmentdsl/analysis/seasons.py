@@ -20,10 +20,10 @@ from ..system.description import STEP
 from ..system.values import Values
 from ..tables.arrays import Floats
 from .classes import Classes
+from .factoring import not_converged
 from .flat import Runner
 from .orbit import orbit
 from .periodic import one_period
-from .perron import not_converged
 from .reference import InfectionFree, Reference
 from .splitting import components, members
 from .structure import Structure, recurring

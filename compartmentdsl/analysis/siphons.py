@@ -107,7 +107,7 @@ class Siphons:
         """The least sets whose emptiness stops a flow."""
         if flow not in self._options:
             found = {frozenset([source]): None for source in sorted(flow.sources)}
-            waiting, seen = [(self._vanishes.reads(flow.flux) & self._all) - flow.sources], set()
+            waiting, seen = [(self._vanishes.reads(flow.flux) & self._all) - flow.sources], set[Names]()
             while waiting and len(seen) < _MOST_OPTIONS:
                 within = least = waiting.pop(0)
                 if within in seen or not self._vanishes(flow.flux, within):

@@ -72,7 +72,7 @@ def as_latex(formula: Any) -> str:
     for symbol in formula.free_symbols:
         name, _, classes = symbol.name.partition("[")
         stem = sympy.latex(sympy.Symbol(name))
-        if len(name.partition("_")[0].rstrip("0123456789")) > 1 and not stem.startswith("\\") or "__" in name:
+        if (len(name.partition("_")[0].rstrip("0123456789")) > 1 and not stem.startswith("\\")) or "__" in name:
             stem = rf"\mathrm{{{name.replace('_', _ESCAPES['_'])}}}"
         text = "".join(_ESCAPES.get(c, c) for c in classes[:-1].replace('"', ""))
         names[symbol] = rf"{{{stem}}}_{{\text{{{text}}}}}" if classes else stem

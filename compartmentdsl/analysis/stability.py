@@ -13,8 +13,8 @@ from ..system.description import STEP
 from ..tables.arrays import Floats
 from . import characteristic
 from .balance import Balance
+from .factoring import not_converged
 from .field import Rates
-from .perron import not_converged
 
 DENSE = 600  # states, up to which all the eigenvalues are found
 

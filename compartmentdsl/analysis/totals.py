@@ -38,7 +38,7 @@ def _samples(rates: Rates, count: int) -> tuple[Floats, Floats]:
     return np.reshape(changes, (-1, rates.size)), np.reshape(sizes, (-1, rates.size))
 
 
-def _null_space(rates: Rates) -> Floats:
+def _null_space(rates: Rates) -> Any:
     changes, sizes = _samples(rates, 3 * rates.size + 20)
     rows = np.maximum(sizes.max(axis=1, keepdims=True), 1e-300)
     columns = (sizes / rows).max(axis=0, initial=0.0)

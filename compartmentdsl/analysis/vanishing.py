@@ -80,10 +80,10 @@ class Vanishing:
                 values = [self._sample(arg, empty, known) for arg in args]
                 if name == "if" and not self.reads(args[0]):
                     values[0] = _random(args[0]) > 1
-                value = ON_ARRAYS[name](*values)
+                found = ON_ARRAYS[name](*values)
                 if name in ("+", "-"):  # `N - S - R` is zero but for rounding
-                    value = np.where(np.abs(value) <= 1e-9 * np.abs(values[0]), 0.0, value)
-                return value
+                    return np.where(np.abs(found) <= 1e-9 * np.abs(values[0]), 0.0, found)
+                return found
         return _random(expr)
 
     def without_constants(self, expr: Expr) -> Expr:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..diagnostics import counted, printable
 from ..system.values import Values
-from .reports import _page
+from .reports import page
 from .summary import aligned, number
 
 
@@ -31,7 +31,7 @@ def fit_report(values: Values, observed: Sequence[tuple[str, str]], fit: Any) ->
     if fit.R0 is not None and "R0" not in fit.estimates:
         rows.append(("R0", number(fit.R0), _interval(fit.R0_interval), ""))
     measures = {**fit.noise, "log-likelihood": fit.log_likelihood, "AIC": fit.aic}
-    return _page(
+    return page(
         values,
         fit,
         lead,

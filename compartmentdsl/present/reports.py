@@ -22,7 +22,7 @@ def _shown(value: float | None) -> str:
     return "none" if value is None else number(value)
 
 
-def _page(values: Values, result: Report, *sections: Sequence[str]) -> str:
+def page(values: Values, result: Report, *sections: Sequence[str]) -> str:
     notes = [
         line
         for note in result.notes
@@ -103,7 +103,7 @@ def r0_report(values: Values, result: Reproduction) -> str:
         if is_epidemic
         else ("Shares of the births", ("is born", "breeds"))
     )
-    return _page(
+    return page(
         values,
         result,
         lead,
@@ -150,7 +150,7 @@ def growth_report(values: Values, result: Growth) -> str:
             )
         )
     title = "Growth of a small outbreak" if result._working.is_epidemic else "Growth of a small population"
-    return _page(
+    return page(
         values,
         result,
         _table(title, rows),
@@ -187,7 +187,7 @@ def equilibria_report(values: Values, result: Equilibria) -> str:
             ],
         ]
         sections.append(aligned(rows, range(1, 6)))
-    return _page(values, result, *sections, [f"  and {len(found) - 20} more; `--json` has all"] * (len(found) > 20))
+    return page(values, result, *sections, [f"  and {len(found) - 20} more; `--json` has all"] * (len(found) > 20))
 
 
 def branch_report(dial: Dial, result: Bifurcations) -> str:
@@ -211,7 +211,7 @@ def branch_report(dial: Dial, result: Bifurcations) -> str:
             f"{word} from {number(a)} to {number(b)}" for (word, _), a, b in zip(turns, ends, ends[1:], strict=False)
         ]
         curves.append((str(count), _some(present) or "empty", "; ".join(stretches)))
-    return _page(
+    return page(
         values,
         result,
         _table("Bifurcations", points) or ["No bifurcation in this range."],

@@ -1,7 +1,7 @@
 """Equations read as flows: what one compartment loses is shared among those that gain it, and the rest is born or dies.
 
 A term that is linear in the state is taken for a move only if the loss can cover it, so that shedding (`xi * I`) and
-fertility (`b * A`) are not mistaken for people who leave. In a demographic model the two must share their parameters too.
+fertility (`b * A`) are not mistaken for people who leave. In a demographic model they must share parameters too.
 """
 
 from __future__ import annotations
@@ -75,7 +75,7 @@ class _Reader:
         yield from (self._flow([], gain) for gain in _joined(gains))
 
     def _signed(self) -> list[Change]:
-        """Each change with the sign that it really has. Gains and losses are set against each other, unless one's own."""
+        """Each change with its true sign. Gains and losses are set against each other, but for the factor's own."""
         by_target: dict[Ref, list[Change]] = {}
         for change in self._group.changes:
             for part in self._parts(change):

@@ -47,6 +47,15 @@ def test_the_generation_time_of_a_stationary_population_is_its_mean_age_at_birth
     assert (found.rate, found.generation_time) == pytest.approx((0, 0.25 + 2 * 0.75))
 
 
+def test_parts_that_grow_equally_fast():
+    found = pop.parse("dim k = 1..3\ncompartment A[k] = 1, B[k]\nA -> B rate 0.1 * k\nB -> A rate 0.7").growth()
+    assert found.rate == 0
+    assert [
+        found.stable_distribution[f"B[{k}]"] / found.stable_distribution[f"A[{k}]"] for k in (1, 2, 3)
+    ] == pytest.approx([1 / 7, 2 / 7, 3 / 7])
+    assert "equally fast" in found.notes[-1]
+
+
 def test_a_population_that_is_gone_in_two_steps():
     found = pop.parse(LESLIE).with_params(f1=0, f2=0).growth()
     assert (found.rate, found.factor, found.stable_distribution) == (None, 0, None)

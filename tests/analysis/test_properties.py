@@ -1,5 +1,6 @@
 """What must hold of any model, tried on seeded random epidemics and life cycles."""
 
+import itertools
 import math
 import random
 import re
@@ -15,7 +16,7 @@ def epidemic(rng):
     force = " + ".join(f"? * {{{name}}}" for name in sorted({infected[-1], rng.choice(infected)}))
     divisor = rng.choice(["", f" / ({{S}} + {{R}} + {' + '.join(f'{{{name}}}' for name in infected)})", " / (1 + {A})"])
     flows = [("", "S", "?"), ("S", "A", f"({force}){divisor}"), (infected[-1], "R", "?"), ("R", "S", "?")]
-    flows += [(a, b, "?") for a, b in zip(infected, infected[1:], strict=False)]
+    flows += [(a, b, "?") for a, b in itertools.pairwise(infected)]
     flows += [("S", "R", "?")] * rng.randint(0, 1) + [("B", "A", "?")] * (len(infected) > 1 and rng.random() < 0.5)
     return ["S", "R", *infected], flows + [(name, "", "mu") for name in ["S", "R", *infected]]
 
@@ -24,9 +25,7 @@ def life_cycle(rng):
     stages = ["A", "B", "C", "D"][: rng.randint(2, 4)]
     births = " + ".join(f"? * {{{name}}}" for name in sorted({stages[-1], rng.choice(stages)}))
     flows = [("", "A", f"4 * ({births}) / (1 + {{{rng.choice(stages)}}})")]
-    flows += [(a, b, "?") for a, b in zip(stages, stages[1:], strict=False)] + [(stages[-1], "A", "?")] * rng.randint(
-        0, 1
-    )
+    flows += [(a, b, "?") for a, b in itertools.pairwise(stages)] + [(stages[-1], "A", "?")] * rng.randint(0, 1)
     return stages, flows + [(name, "", "mu") for name in stages]
 
 
