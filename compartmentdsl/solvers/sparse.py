@@ -20,7 +20,7 @@ from .stepper import Stepper
 
 _WIDEST = 4e10  # by `elimination_cost`; past this, even finding an order of elimination takes too long
 _MOST_FILL = 30_000_000
-_SOLVES_PER_FACTOR = 50
+_SOLVES_PER_FACTOR = 150
 
 
 class _Factors(NamedTuple):
@@ -66,7 +66,7 @@ class SparseAlgebra:
             stepper.point(f"entry_{field}", getattr(entries, field)[by_row])
         stepper.point("entry_values", np.empty(len(by_row)))
         run.left_out_count = len(stepper.point("left_out", np.flatnonzero(~self._kept)))
-        stepper.point("row_work", np.zeros(2 * size))
+        stepper.point("row_work", np.zeros(4 * size))
         stepper.point("krylov", np.empty(routines("factors").source.KRYLOV_VECTORS * run.n))
         pattern = sparse.csr_array((np.ones(len(by_row)), (entries.rows, entries.columns)), (size, size))
         pattern = pattern + sparse.eye_array(size, format="csr")
@@ -74,7 +74,7 @@ class SparseAlgebra:
         # An iteration is two products and two solves, and some sums of vectors.
         run.effort, run.most_effort = 0.0, np.inf
         if self._whole:
-            run.most_effort = self._whole.cost / (4 * pattern.nnz + 10 * run.n) - 0.7
+            run.most_effort = self._whole.cost / (4 * pattern.nnz + 30 * size) - 0.7
         if self._whole and run.most_effort < 1:
             self._use(stepper, self._whole)
         else:
@@ -91,7 +91,8 @@ class SparseAlgebra:
             stepper.point(field, array.astype(np.int64))
         stepper.point("matrices", np.empty(3 * pattern.nnz))
         run.is_direct, run.jacobian_age = factors is self._whole, -1
-        run.hold = 2.5 if run.is_direct and run.most_effort >= 1 else 1.3
+        # The step is kept until it could grow by this much, so that dear factors serve for longer.
+        run.hold = 1.7 if run.is_direct and run.most_effort > 0 else 1.3
 
 
 def _whole_factors(pattern: Any) -> _Factors | None:

@@ -53,12 +53,9 @@ def _factor(run: Run, lu: Apart, row: Apart, parts: int) -> int:
     for i in range(run.inner + run.n):
         middle = run.factor_diagonals[i]
         _load(run, i, row, parts)
-        for p in range(run.factor_starts[i], middle):
-            k = columns[p]
-            if parts == 1:
-                _eliminate(lu, row, columns, k, run.factor_diagonals[k], run.factor_starts[k + 1])
-            else:
-                _eliminate_complex(lu, row, columns, k, run.factor_diagonals[k], run.factor_starts[k + 1])
+        at = run.factor_starts[i]
+        while at < middle:
+            at += _eliminate(run, lu, row, columns[at], i, parts)
         for p in range(run.factor_starts[i], run.factor_starts[i + 1]):
             for part in range(parts):
                 lu[parts * p + part] = row[parts * columns[p] + part]
@@ -85,24 +82,52 @@ def _load(run: Run, i: int, row: Doubles, parts: int) -> None:
         row[parts * run.rank[run.entry_columns[k]]] -= run.entry_values[k]
 
 
-def _eliminate(lu: Apart, row: Apart, columns: Integers, k: int, pivot: int, end: int) -> None:
-    m = row[k] * lu[pivot]
-    row[k] = m
-    if m != 0.0:
-        for q in range(pivot + 1, end):
-            row[columns[q]] -= m * lu[q]
+def _eliminate(run: Run, lu: Doubles, row: Doubles, first: int, before: int, parts: int) -> int:
+    """Take from a row the pivot row `first`, and those after it that have its pattern. This gives how many that is.
+
+    Their columns are packed side by side meanwhile, so that the loops over them can be vectorised.
+    """
+    columns = run.factor_columns
+    start = run.factor_diagonals[first]
+    width = run.factor_starts[first + 1] - start
+    packed = offset(row, 2 * (run.inner + run.n))
+    for q in range(width):
+        for part in range(parts):
+            packed[parts * q + part] = row[parts * columns[start + q] + part]
+    count = 0
+    while True:
+        pivots = offset(lu, parts * run.factor_diagonals[first + count])
+        if parts == 1:
+            _take(offset(packed, count), pivots, width - count)
+        else:
+            _take_complex(offset(packed, 2 * count), pivots, width - count)
+        count += 1
+        k = first + count
+        if not (run.is_direct and k < before and count < width and columns[start + count] == k):
+            break
+        if run.factor_starts[k + 1] - run.factor_diagonals[k] != width - count:
+            break
+    for q in range(width):
+        for part in range(parts):
+            row[parts * columns[start + q] + part] = packed[parts * q + part]
+    return count
 
 
-def _eliminate_complex(lu: Apart, row: Apart, columns: Integers, k: int, pivot: int, end: int) -> None:
-    x = row[2 * k] * lu[2 * pivot] - row[2 * k + 1] * lu[2 * pivot + 1]
-    y = row[2 * k] * lu[2 * pivot + 1] + row[2 * k + 1] * lu[2 * pivot]
-    row[2 * k] = x
-    row[2 * k + 1] = y
-    if x != 0.0 or y != 0.0:
-        for q in range(pivot + 1, end):
-            j = 2 * columns[q]
-            row[j] -= x * lu[2 * q] - y * lu[2 * q + 1]
-            row[j + 1] -= x * lu[2 * q + 1] + y * lu[2 * q]
+def _take(row: Apart, pivots: Doubles, width: int) -> None:
+    m = row[0] * pivots[0]
+    row[0] = m
+    for q in range(1, width):
+        row[q] -= m * pivots[q]
+
+
+def _take_complex(row: Apart, pivots: Doubles, width: int) -> None:
+    x = row[0] * pivots[0] - row[1] * pivots[1]
+    y = row[0] * pivots[1] + row[1] * pivots[0]
+    row[0] = x
+    row[1] = y
+    for q in range(1, width):
+        row[2 * q] -= x * pivots[2 * q] - y * pivots[2 * q + 1]
+        row[2 * q + 1] -= x * pivots[2 * q + 1] + y * pivots[2 * q]
 
 
 def _substitute(run: Run, lu: Doubles, given: Doubles, out: Doubles, parts: int) -> None:
