@@ -6,7 +6,7 @@ import os
 import re
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -23,10 +23,12 @@ from .files import as_source, read_source
 from .language.checker import Checked, check
 from .language.declarations import Declarations
 from .language.settings import setting
+from .present.table import Chance, Table
 from .result import Result
-from .solvers.driver import Simulation
-from .solvers.plan import ADAPTIVE, FIXED, Plan, plan
+from .solvers.driver import Simulation, past_the_data
+from .solvers.plan import METHODS, Plan, Repeats, plan, repeats
 from .solvers.programs import Programs
+from .studies.results import Fit, Sweep
 from .system.description import Named, is_internal
 from .system.values import Values
 from .tables.arrays import Floats
@@ -99,7 +101,7 @@ class Model:
         return {name: np.array(known[name]) if np.ndim(known[name]) else known[name] for name in names}
 
     def with_params(self, /, **values: Any) -> Model:
-        """A model with new values: numbers, arrays, labelled tables, or formulas as text. What derives from them follows."""
+        """A model with new values: numbers, arrays, labelled tables or formulas as text. Derived ones follow."""
         return self._changed(None, values.items())
 
     def with_scenario(self, name: str) -> Model:
@@ -127,30 +129,57 @@ class Model:
         rtol: float | None = None,
         atol: float | None = None,
         rt: bool = False,
+        runs: int | None = None,
+        seed: int | None = None,
+        jobs: int | None = None,
+        cluster: Any = None,
         progress: Callable[[float], None] | None = None,
     ) -> Result:
         """Simulate. What is left out comes from the file's `run` line. `progress` is told the share that is done."""
         chosen = None if select is None else _names(select)
         planned = plan(self._values, self._programs.memo, until, every, chosen, method, step, rtol, atol)
+        repeated = repeats(self._values, planned, runs, seed, jobs, cluster)
+        simulate = partial(self._sample, repeated, cluster) if repeated else self._simulate
         if not rt:
-            return self._simulate(planned, progress)
+            return Result(simulate(planned, progress))
         from .analysis.effective import Effective
 
         effective = Effective(self._generations(), self._values, planned)
-        return Result(*effective.added_to(self._simulate(effective.plan, progress)._table.rows))
+        table = simulate(effective.plan, progress)
+        parts = [effective.added_to(rows) for rows in table.by_run()]
+        return Result(Table(*parts[0][:3], np.concatenate([part[3] for part in parts]), table.chance))
 
-    def _simulate(self, planned: Plan, progress: Callable[[float], None] | None) -> Result:
+    def _simulate(self, planned: Plan, progress: Callable[[float], None] | None) -> Table:
         simulation = Simulation(self._programs, self._values, planned, progress)
         stepper = simulation.stepper
         try:
             simulation.finish()
         except RunError as fault:
             done = stepper.run.row
-            fault.result = Result(self._values, planned.layout, planned.times[:done], stepper.rows[:done])
+            fault.result = Result(Table(self._values, planned.layout, planned.times[:done], stepper.rows[:done]))
             _warn(simulation.warnings, depth=4)
             raise
         _warn(simulation.warnings, depth=4)
-        return Result(self._values, planned.layout, planned.times, stepper.rows)
+        return Table(self._values, planned.layout, planned.times, stepper.rows)
+
+    def _sample(self, asked: Repeats, cluster: Any, planned: Plan, progress: Callable[[float], None] | None) -> Table:
+        from .analysis.chance import ensemble
+
+        runs = ensemble(self._programs, self._values, planned, asked.seed)
+        _warn(past_the_data(self._values, planned), depth=4)
+        if cluster is None:
+            rows, lasted, cause = runs.part(range(asked.runs), asked.jobs, progress)
+        else:
+            from .studies.cluster import on_cluster
+
+            rows, lasted, cause = runs.spread(asked.runs, partial(on_cluster, cluster), progress)
+        chance = Chance(planned.method, asked.seed, runs.vital, lasted)
+        table = Table(self._values, planned.layout, planned.times, rows.reshape(-1, planned.layout.size), chance)
+        if cause:
+            fault = RunError(cause)
+            fault.result = Result(table)
+            raise fault
+        return table
 
     def r0(
         self,
@@ -198,6 +227,66 @@ class Model:
         found = bifurcations(dial, low, high, self._programs.memo)
         return replace(found, _text=branch_report(dial, found), _draw=partial(draw_branches, dial, low, high))
 
+    def sweep(
+        self,
+        vary: Mapping[str, str | Iterable[float]] | None = None,
+        *,
+        sample: Mapping[str, str] | None = None,
+        samples: int | None = None,
+        seed: int | None = None,
+        measure: Names | None = None,
+        until: float | None = None,
+        every: float | None = None,
+        method: str | None = None,
+        step: float | None = None,
+        rtol: float | None = None,
+        atol: float | None = None,
+        jobs: int | None = None,
+        cluster: Any = None,
+        output: str | os.PathLike[str] | None = None,
+        resume: bool = False,
+        progress: Callable[[float], None] | None = None,
+    ) -> Sweep:
+        """A row of measures for each of many sets of parameters. The arguments are the flags of `pop sweep`."""
+        from .studies.design import Request
+        from .studies.measures import Measures
+        from .studies.runs import RunFlags
+        from .studies.sweep import sweep
+
+        request = Request(vary or {}, sample or {}, samples, seed)
+        flags = RunFlags(until, every, method, step, rtol, atol)
+        measures = Measures(self._values, self._declarations, self._programs, request.names, measure, flags)
+        found, doubts = sweep(measures, request, jobs, cluster, output, resume, progress)
+        _warn(doubts)
+        return found
+
+    def fit(
+        self,
+        data: Any,
+        *,
+        free: Names,
+        observe: Mapping[str, str] | None = None,
+        time: str | None = None,
+        likelihood: str = "normal",
+        starts: int | None = None,
+        method: str | None = None,
+        step: float | None = None,
+        dates: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> Fit:
+        """Estimate parameters from a file, a DataFrame or a mapping of columns. The rest are the flags of `pop fit`."""
+        from .studies.fit import fit
+        from .studies.observations import Reading, observations
+        from .studies.predictions import Predictions
+
+        seen = observations(self._values, self._declarations, data, observe, Reading(time, dates, decimal, sheet))
+        predictions = Predictions(self._values, self._declarations, seen, free, method, step)
+        found, doubts = fit(predictions, likelihood, starts, progress)
+        _warn(doubts)
+        return found
+
     def _generations(self, infected: Named | None = None, new: Named | None = None) -> Generations:
         from .analysis.generations import generations
 
@@ -212,7 +301,7 @@ class Model:
         """What `pop check` adds to loading."""
         from .language.review import review
 
-        _warn(review(self._values, self._declarations, ADAPTIVE + FIXED))
+        _warn(review(self._values, self._declarations, METHODS))
 
     @property
     def state_names(self) -> list[str]:
@@ -224,7 +313,7 @@ class Model:
 
     @property
     def _state_count(self) -> int:
-        return self._values.states.slices[self._values.system.dynamic_states[-1]].stop
+        return int(self._values.states.slices[self._values.system.dynamic_states[-1]].stop)
 
     def rhs(self, t: float, y: ArrayLike) -> Floats:
         """The derivative of the state; in discrete time, the next state. Events are no part of it."""
@@ -252,7 +341,7 @@ class Model:
         return state
 
     def matrix(self) -> Floats:
-        """The projection matrix or the generator, column to row. That of a model which is not linear comes with a warning."""
+        """The projection matrix or the generator, column to row. A model that is not linear draws a warning."""
         from .analysis.linear import matrix
 
         found = matrix(self._values, self._programs.memo)

@@ -9,21 +9,33 @@ from typing import Any
 
 from .diagnostics import suggest
 from .present.table import Table
-from .system.values import Layout, Values
 from .tables.arrays import Floats
 
 
 class Result:
-    """Arrays shaped (time, *dimensions), by name: `result["I"]`. Iterating gives the names."""
+    """Arrays shaped (time, *dimensions), by name: `result["I"]`. Iterating gives the names.
+
+    Those of a stochastic method are shaped (run, time, *dimensions).
+    """
 
     __slots__ = ("_table",)
 
-    def __init__(self, values: Values, layout: Layout, t: Floats, rows: Floats) -> None:
-        self._table = Table(values, layout, t, rows)
+    def __init__(self, table: Table) -> None:
+        self._table = table
 
     @property
     def t(self) -> Floats:
         return self._table.t
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that gives these runs again. None for a method that is not stochastic."""
+        return self._table.chance.seed if self._table.chance else None
+
+    @property
+    def died_out(self) -> Floats | None:
+        """At each time, the share of runs in which the infection, or else the population, is gone for good."""
+        return self._table.died_out() if self._table.chance else None
 
     def __getitem__(self, name: str) -> Floats:
         """An array by its name, or one class by the name of its column, as in `I[adult,Paris]`."""
@@ -32,7 +44,7 @@ class Result:
             return table.array(name)
         if name not in (columns := table.columns()):
             raise KeyError(f"the result has no `{name}`; {suggest(name, [*self, *columns]) or 'add it to `select`'}")
-        return table.rows[:, columns.index(name)]
+        return table.rows[:, columns.index(name)].reshape(table.leading)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._table.layout.slices)
@@ -40,7 +52,7 @@ class Result:
     def __repr__(self) -> str:
         from .present.summary import run_summary
 
-        return run_summary(self._table) if len(self.t) else "<Result with no rows>"
+        return run_summary(self._table) if len(self._table.rows) else "<Result with no rows>"
 
     def _repr_html_(self) -> str:
         from .present.frames import as_html
@@ -48,7 +60,7 @@ class Result:
         return as_html(self._table)
 
     def to_pandas(self) -> Any:
-        """A DataFrame with the columns of the CSV file, indexed by t."""
+        """A DataFrame with the columns of the CSV file, indexed by t, or by run and t."""
         from .present.frames import as_pandas
 
         return as_pandas(self._table)

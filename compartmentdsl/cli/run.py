@@ -11,8 +11,9 @@ import click
 
 from ..model import Model
 from ..present import csv_text, plots, saving
+from ..solvers.plan import METHODS
 from .group import FILE, pop, save_figure, takes_model
-from .terminal import deliver, progress, tidying_up
+from .terminal import deliver, progress, say, tidying_up
 
 
 @pop.command()
@@ -23,11 +24,15 @@ from .terminal import deliver, progress, tidying_up
 @click.option("--tidy", is_flag=True, help="One value a row: t, variable, each dimension, value.")
 @click.option("-o", "--output", type=FILE, help="Save the results as .csv, .npz or .nc.")
 @click.option("--plot", type=FILE, help="Save a picture as .png, .svg or .pdf.")
-@click.option("--method", metavar="NAME", help="auto, explicit, stiff, euler, implicit-euler, crank-nicolson or rk4.")
-@click.option("--step", metavar="TIME", help="The step of a fixed-step method.")
+@click.option("--method", metavar="NAME", help=f"One of {', '.join(METHODS)}.")
+@click.option("--step", metavar="TIME", help="The step of a fixed-step method or of binomial.")
 @click.option("--rtol", metavar="NUMBER", help="The relative error allowed in a step.")
 @click.option("--atol", metavar="NUMBER", help="The absolute error allowed in a step.")
 @click.option("--rt", is_flag=True, help="Add the column Rt: the reproduction number at each row's state.")
+@click.option("--runs", metavar="N", help="How many runs a stochastic method makes.  [default: 1]")
+@click.option("--seed", metavar="N", help="The same seed gives the same runs.  [default: drawn, and reported]")
+@click.option("--jobs", metavar="N", help="How many threads share the runs.  [default: one for each core]")
+@click.option("--cluster", metavar="ADDRESS", help="Send the runs to the Dask scheduler at this address.")
 def run(model: Model, tidy: bool, output: Path | None, plot: Path | None, **flags: Any) -> None:
     """Simulate a model. A terminal gets a summary, and a pipe gets CSV."""
     if output:
@@ -36,12 +41,15 @@ def run(model: Model, tidy: bool, output: Path | None, plot: Path | None, **flag
         saving.check_target(plot, plots.FORMATS)
     with progress() as show:
         result = model.run(progress=show, **flags)
+    shows_summary = sys.stdout.isatty() and (output or not tidy)
+    if result.seed is not None and flags["seed"] is None and not shows_summary:
+        say(f"note: the seed was {result.seed}; `--seed {result.seed}` gives the same runs again")
     if plot:
         save_figure(functools.partial(plots.draw_run, result._table), plot)
     if output:
         with tidying_up():
             result.save(output, tidy=tidy)
-    if sys.stdout.isatty() and (output or not tidy):
+    if shows_summary:
         saved = " and ".join(str(path) for path in (output, plot) if path)
         advice = (
             f"Saved {saved}."

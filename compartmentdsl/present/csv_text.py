@@ -23,10 +23,13 @@ def _line(cells: Iterable[str]) -> str:
     return ",".join(map(cell, cells)) + "\n"
 
 
-def _times(table: Table) -> tuple[list[str], list[str]]:
+def _times(table: Table) -> tuple[list[str], Iterable[str]]:
     """The headings of the first columns, and those columns in each row."""
     times, dates = numbers(table.t).split(","), table.dates()
-    return (["t", "date"], [f"{t},{date}" for t, date in zip(times, dates, strict=True)]) if dates else (["t"], times)
+    if dates:
+        times = [f"{t},{date}" for t, date in zip(times, dates, strict=True)]
+    headings = [*table.leading_axes(), *["date"] * bool(dates)]
+    return headings, (f"{run + 1},{t}" for run in range(table.runs) for t in times) if table.chance else times
 
 
 def wide(table: Table) -> Iterator[str]:

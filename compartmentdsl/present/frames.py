@@ -22,9 +22,11 @@ def _optional(package: str) -> Any:
 
 def as_pandas(table: Table) -> Any:
     pandas = _optional("pandas")
-    frame = pandas.DataFrame(table.rows, pandas.Index(table.t, name="t"), table.columns(), copy=True)
+    axes = [pandas.Index(at, name=axis) for axis, at in table.leading_axes().items()]
+    index = pandas.MultiIndex.from_product(axes) if table.chance else axes[0]
+    frame = pandas.DataFrame(table.rows, index, table.columns(), copy=True)
     if dates := table.dates():
-        frame.insert(0, "date", np.array(dates, dtype="datetime64[s]"), allow_duplicates=True)
+        frame.insert(0, "date", np.tile(np.array(dates, dtype="datetime64[s]"), table.runs), allow_duplicates=True)
     return frame
 
 
@@ -32,19 +34,24 @@ def as_xarray(table: Table) -> Any:
     coordinates: dict[str, Any] = {axis: list(table.coordinates(dim)) for axis, dim in table.all_axes().items()}
     if (dates := table.dates()) and "date" not in (*coordinates, *table.layout.slices):
         coordinates["date"] = ("t", np.array(dates, dtype="datetime64[s]"))
-    arrays = {name: (("t", *table.axes(name)), table.array(name).copy()) for name in table.layout.slices}
-    return _optional("xarray").Dataset(arrays, {"t": table.t, **coordinates})
+    leading = table.leading_axes()
+    arrays = {name: ((*leading, *table.axes(name)), table.array(name).copy()) for name in table.layout.slices}
+    return _optional("xarray").Dataset(
+        arrays, leading | coordinates, {"seed": table.chance.seed} if table.chance else {}
+    )
 
 
 def as_html(table: Table) -> str:
-    columns, count = table.columns(), len(table.t)
+    columns, count = table.columns(), len(table.rows)
     more = ["…"] * (len(columns) > _SHOWN_COLUMNS)
 
     def row(tag: str, cells: list[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells + more) + "</tr>"
 
-    lines = [row("th", ["t", *columns[:_SHOWN_COLUMNS]])]
+    lines = [row("th", [*table.leading_axes(), *columns[:_SHOWN_COLUMNS]])]
     for at in sorted({*range(min(_SHOWN_ROWS + 1, count)), *range(max(count - _SHOWN_ROWS, 0), count)}):
-        cells = [f"{value:g}" for value in (table.t[at], *table.rows[at, :_SHOWN_COLUMNS])]
+        run, time = divmod(at, len(table.t))
+        cells = [str(run + 1)] * bool(table.chance)
+        cells += [f"{value:g}" for value in (table.t[time], *table.rows[at, :_SHOWN_COLUMNS])]
         lines.append(row("td", ["…"] * len(cells) if at == _SHOWN_ROWS < count - _SHOWN_ROWS - 1 else cells))
     return f"<table>{''.join(lines)}</table><p>{count:,} rows, {len(columns):,} columns</p>"

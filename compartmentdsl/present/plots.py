@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..diagnostics import listing
 from ..tables.arrays import Floats
-from .table import Table
+from .table import BAND, Table, median_and_band
 
 FORMATS = (".png", ".svg", ".pdf")
 
@@ -21,6 +22,7 @@ _DASHES = ("-", "--", ":", "-.")
 _MOST_PANELS = 12
 _MOST_TICKS = 20
 _SNAPSHOTS = 3
+_SAMPLE_RUNS = 8
 _LETTERS_AN_INCH = 10
 
 
@@ -36,6 +38,8 @@ def draw_run(table: Table, figure: Any) -> Any:
     system = table.values.system
     left_out = f" (the first {len(shown)} of {len(panels)} panels)" if len(panels) > len(shown) else ""
     title = textwrap.fill((system.title or system.name) + left_out, round(_LETTERS_AN_INCH * figure.get_figwidth()))
+    if table.runs > 1:
+        title += f"\nmedian and middle {BAND[1] - BAND[0]:.0%} of {table.runs:,} runs"
     figure.suptitle(_text(title))
     return figure
 
@@ -45,20 +49,23 @@ def _panels(table: Table) -> list[Callable[[Any], None]]:
     compartments = [name for name in names if name in system.compartments]
     panels: list[Callable[[Any], None]] = []
     if compartments:
-        totals = [table.rows[:, table.layout.slices[name]].sum(axis=1) for name in compartments]
+        totals = [table.by_run(name).sum(axis=-1) for name in compartments]
         title = "totals over all classes" if any(map(table.dims, compartments)) else ""
         panels.append(partial(_lines, table, title, compartments, totals))
+    if table.runs > 1 and table.died_out()[-1]:
+        panels.append(partial(_deaths, table))
     for name in sorted(names, key=lambda name: bool(table.dims(name))):
-        block, dims = table.rows[:, table.layout.slices[name]], table.dims(name)
+        block, dims = table.by_run(name), table.dims(name)
         if not dims:
-            panels += [partial(_lines, table, name, [name], [block[:, 0]])] * (name not in compartments)
-        elif block.shape[1] <= len(_COLOURS):
-            panels.append(partial(_lines, table, name, [", ".join(c) for c in table.classes(name)], list(block.T)))
+            panels += [partial(_lines, table, name, [name], [block[..., 0]])] * (name not in compartments)
+        elif block.shape[-1] <= len(_COLOURS):
+            labels = [", ".join(labels) for labels in table.classes(name)]
+            panels.append(partial(_lines, table, name, labels, list(np.moveaxis(block, -1, 0))))
         elif len(dims) == 2 and all(system.dims[dim].labels is None for dim in dims):
             rows = np.unique(np.linspace(0, len(table.t) - 1, _SNAPSHOTS + 1)[1:].astype(int))
             panels += [partial(_snapshot, table, name, row) for row in rows]
         else:
-            panels.append(partial(_heat_map, table, name, block))
+            panels.append(partial(_heat_map, table, name, block.mean(axis=0)))
     return panels
 
 
@@ -75,11 +82,17 @@ def _time_axis(table: Table, axes: Any) -> None:
 
 
 def _lines(table: Table, title: str, labels: Sequence[str], series: Sequence[Floats], axes: Any) -> None:
+    """Each series is by run and time."""
     marker = "." if table.values.system.discrete and len(table.t) <= 60 else ""
     lines = []
-    for at, values in enumerate(series):
-        dash = _DASHES[at // len(_COLOURS) % len(_DASHES)]
-        lines += axes.plot(table.t, values, color=_COLOURS[at % len(_COLOURS)], linestyle=dash, marker=marker)
+    for at, runs in enumerate(series):
+        colour, dash, middle = _COLOURS[at % len(_COLOURS)], _DASHES[at // len(_COLOURS) % len(_DASHES)], runs[0]
+        if table.runs > 1:
+            middle, low, high = median_and_band(runs)
+            axes.fill_between(table.t, low, high, color=colour, alpha=0.17, linewidth=0)
+            # A few runs show what a band hides, such as outbreaks that either take off or fizzle out.
+            axes.plot(table.t, runs[: _SAMPLE_RUNS // len(series) + 1].T, color=colour, alpha=0.45, linewidth=0.5)
+        lines += axes.plot(table.t, middle, color=colour, linestyle=dash, marker=marker, zorder=3)
     if len(series) > 1:
         dims = ", ".join(table.dims(title)) if title in table.layout.slices else None
         style = {"frameon": False, "fontsize": "small", "title_fontsize": "small", "ncols": 1 + len(series) // 9}
@@ -94,6 +107,24 @@ def _lines(table: Table, title: str, labels: Sequence[str], series: Sequence[Flo
     _time_axis(table, axes)
 
 
+def _deaths(table: Table, axes: Any) -> None:
+    assert table.chance
+    axes.plot(table.t, 100 * table.died_out(), color="black", clip_on=False)
+    axes.set(ylim=(0, 100), ylabel="% of runs")
+    axes.set_title(
+        _text(f"died out: no {listing(table.chance.vital, 5).replace('`', '').replace(' and ', ' or ')} left"),
+        fontsize="medium",
+    )
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.margins(x=0)
+    _time_axis(table, axes)
+
+
+def _mean_of(table: Table, name: str) -> str:
+    """Maps show the mean, since the median of a class that few runs reach is 0."""
+    return f"mean of {name}" if table.runs > 1 else name
+
+
 def _heat_map(table: Table, name: str, block: Floats, axes: Any) -> None:
     middles = (table.t[1:] + table.t[:-1]) / 2
     edges = np.concatenate([table.t[:1], middles, table.t[-1:] + (len(table.t) == 1)])
@@ -101,17 +132,17 @@ def _heat_map(table: Table, name: str, block: Floats, axes: Any) -> None:
     ticks, classes = range(0, block.shape[1], math.ceil(block.shape[1] / _MOST_TICKS)), table.classes(name)
     axes.set_yticks(ticks, [_text(", ".join(classes[at])) for at in ticks], fontsize="x-small")
     axes.set_ylabel(", ".join(table.dims(name)))
-    axes.set_title(name, fontsize="medium")
+    axes.set_title(_mean_of(table, name), fontsize="medium")
     axes.figure.colorbar(image, ax=axes)
     _time_axis(table, axes)
 
 
 def _snapshot(table: Table, name: str, row: int, axes: Any) -> None:
-    array = table.array(name)
+    array = table.by_run(name).mean(axis=0).reshape(-1, *table.layout.shapes[name])
     down, across = ([int(label) for label in table.values.labels[dim]] for dim in table.dims(name))
     extent = (across[0] - 0.5, across[-1] + 0.5, down[0] - 0.5, down[-1] + 0.5)
     later = array[min(row, len(array) // (_SNAPSHOTS + 1)) :]  # a point release would leave the later pictures blank
     image = axes.imshow(array[row], origin="lower", extent=extent, vmin=later.min(), vmax=later.max(), aspect="auto")
     axes.set(xlabel=table.dims(name)[1], ylabel=table.dims(name)[0])
-    axes.set_title(f"{name} at t = {table.t[row]:g}", fontsize="medium")
+    axes.set_title(f"{_mean_of(table, name)} at t = {table.t[row]:g}", fontsize="medium")
     axes.figure.colorbar(image, ax=axes)

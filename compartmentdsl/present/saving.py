@@ -56,12 +56,13 @@ def save(table: Table, path: Path, tidy: bool) -> None:
 
 
 def _variables(table: Table) -> dict[str, tuple[tuple[str, ...], Any]]:
-    """Each array with the names of its axes: the times, the classes of each dimension, and the results."""
-    found: dict[str, tuple[tuple[str, ...], Any]] = {"t": (("t",), table.t)}
+    """Each array with the names of its axes: the runs, the times, the classes of each dimension, and the results."""
+    leading = table.leading_axes()
+    found: dict[str, tuple[tuple[str, ...], Any]] = {axis: ((axis,), at) for axis, at in leading.items()}
     if dates := table.dates():
         found["date"] = (("t",), np.array(dates))
     found |= {axis: ((axis,), np.array(table.coordinates(dim))) for axis, dim in table.all_axes().items()}
-    return found | {name: (("t", *table.axes(name)), table.array(name)) for name in table.layout.slices}
+    return found | {name: ((*leading, *table.axes(name)), table.array(name)) for name in table.layout.slices}
 
 
 def _npz(variables: dict[str, tuple[tuple[str, ...], Any]], path: Path) -> None:

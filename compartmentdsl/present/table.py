@@ -4,20 +4,60 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..system.values import Layout, Values
 from ..tables.arrays import Floats
+
+BAND = (0.05, 0.95)  # the quantiles that bound the band of an ensemble
+
+
+class Chance(NamedTuple):
+    """How the runs of a stochastic method came about, and when each died out."""
+
+    method: str
+    seed: int
+    vital: tuple[str, ...]  # a run has died out when these compartments are empty for good
+    lasted: Floats  # for each run, the number of rows before that
+
+
+def median_and_band(by_run: Floats) -> Floats:
+    """Each of the three is a value that some run has, so that counts stay whole."""
+    return np.quantile(by_run, (0.5, *BAND), axis=0, method="inverted_cdf")
 
 
 class Table(NamedTuple):
     values: Values
     layout: Layout
     t: Floats
-    rows: Floats
+    rows: Floats  # one for each time, run after run
+    chance: Chance | None = None
+
+    @property
+    def runs(self) -> int:
+        return len(self.chance.lasted) if self.chance else 1
+
+    @property
+    def leading(self) -> tuple[int, ...]:
+        return (self.runs, len(self.t)) if self.chance else (len(self.t),)
+
+    def leading_axes(self) -> dict[str, Any]:
+        """The axes that come before an array's own, with their coordinates."""
+        return {"run": np.arange(1, self.runs + 1), "t": self.t} if self.chance else {"t": self.t}
+
+    def by_run(self, name: str | None = None) -> Floats:
+        """The columns of one array, or all, by run, time and column."""
+        rows = self.rows.reshape(self.runs, len(self.t), self.layout.size)
+        return rows if name is None else rows[..., self.layout.slices[name]]
 
     def array(self, name: str) -> Floats:
-        return self.rows[:, self.layout.slices[name]].reshape(len(self.t), *self.layout.shapes[name])
+        return self.rows[:, self.layout.slices[name]].reshape(*self.leading, *self.layout.shapes[name])
+
+    def died_out(self) -> Floats:
+        assert self.chance
+        return np.searchsorted(np.sort(self.chance.lasted), np.arange(len(self.t)), "right") / max(self.runs, 1)
 
     def dims(self, name: str) -> tuple[str, ...]:
         system = self.values.system

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -16,19 +17,30 @@ from .times import output_times
 
 ADAPTIVE = ("auto", "explicit", "stiff")
 FIXED = ("euler", "implicit-euler", "crank-nicolson", "rk4")
+STOCHASTIC = ("gillespie", "tau-leap", "binomial")
+METHODS = ADAPTIVE + FIXED + STOCHASTIC
 _PLANNED = ("adi", "upwind", "extrapolated-upwind", "lax-wendroff", "box", "characteristics")
-_PLANNED_STOCHASTIC = ("gillespie", "tau-leap", "binomial")
 DEFAULT_RTOL = 1e-8
+_MOST_JOBS = 1024
+_KEEP_LESS = "keep fewer columns with `--select`, or fewer rows with `--every`"
 
 
 class Plan(NamedTuple):
     times: Floats
     names: tuple[str, ...]
     layout: Layout  # of one row
-    method: str  # "map" in discrete time
+    method: str  # "map" in discrete time, unless it is "binomial"
     step: float | None
     rtol: float
     atol: float | None
+
+
+class Repeats(NamedTuple):
+    """What a stochastic run is asked for beside its plan."""
+
+    runs: int
+    seed: int
+    jobs: int | None
 
 
 def plan(
@@ -50,6 +62,8 @@ def plan(
     if every is None and line.every is not None:
         every = _constant(values, line.every)
     method = _method(values, method or line.method or "auto", step)
+    if method in STOCHASTIC and (rtol, atol) != (None, None):
+        raise error("E402", f"`{method}` is stochastic, and takes no `rtol` or `atol`")
     if system.discrete:
         step = values.params[STEP.name]
     until = _number("until", until, -math.inf)
@@ -75,6 +89,34 @@ def plan(
     return Plan(times, names, layout, method, step, rtol, atol or None)
 
 
+def repeats(values: Values, planned: Plan, runs: Any, seed: Any, jobs: Any, cluster: Any) -> Repeats | None:
+    """None for a method that is not stochastic. A seed that is not given is drawn."""
+    jobs = None if jobs is None else _whole("jobs", jobs, 1, _MOST_JOBS)
+    if planned.method not in STOCHASTIC:
+        for name, value in (("runs", runs), ("seed", seed), ("cluster", cluster)):
+            if value is not None:
+                hint = f"add `--method {'binomial' if values.system.discrete else 'gillespie'}`"
+                raise error("E402", f"`{name}` goes with a stochastic method; here every run is the same", None, hint)
+        return None
+    if "run" in planned.names or any("run" in values.system.definition(name).dims for name in planned.names):
+        raise error("E402", "a stochastic run adds a column `run`, and the model has that name too", None, "rename it")
+    runs = 1 if runs is None else _whole("runs", runs, 1, limits.RESULT_NUMBERS)
+    if runs * len(planned.times) * (planned.layout.size + 1) > limits.RESULT_NUMBERS:
+        size = f"{runs:,} runs with {len(planned.times):,} rows of {planned.layout.size:,} values"
+        raise error("E215", f"{size} are past the limit of {limits.RESULT_NUMBERS:,} numbers", None, _KEEP_LESS)
+    return Repeats(
+        runs, int.from_bytes(os.urandom(4), "big") if seed is None else _whole("seed", seed, 0, 2**63 - 1), jobs
+    )
+
+
+def _whole(name: str, value: Any, least: int, most: int) -> int:
+    text = str(value).strip()
+    number = int(text) if text.isdecimal() and len(text) < 30 else _number(name, value, -math.inf)
+    if not least <= number <= most or number != int(number):
+        raise error("E402", f"`{name}` is {text}, but it must be a whole number from {least} to {most:,}")
+    return int(number)
+
+
 def _constant(values: Values, expr: Expr) -> float:
     return expr.value if isinstance(expr, Const) else values.at(values.start).number(expr)
 
@@ -91,20 +133,28 @@ def _number(name: str, value: Any, above: float) -> float:
 
 def _method(values: Values, method: str, step: float | None) -> str:
     span = values.system.run.span if method == values.system.run.method else None
-    if method in _PLANNED + _PLANNED_STOCHASTIC:
+    if method in _PLANNED:
         raise error("E107", f"the method `{method}` is not available yet", span)
-    if method not in ADAPTIVE + FIXED:
-        hint = suggest(method, ADAPTIVE + FIXED) or f"the methods are {listing(ADAPTIVE + FIXED)}"
+    if method not in METHODS:
+        hint = suggest(method, METHODS) or f"the methods are {listing(METHODS, len(METHODS))}"
         raise error("E402", f"there is no method `{method}`", span, hint)
     if values.system.discrete:
-        if method != "auto" or step is not None:
+        if method in STOCHASTIC and method != "binomial":
+            raise error("E402", f"`{method}` needs continuous time", span, "for a map, use `--method binomial`")
+        if method not in ("auto", "binomial") or step is not None:
             hint = "its step is in the file, as in `time discrete step 0.5`"
-            raise error("E402", "a model in discrete time is a map, so it takes no method and no step", span, hint)
-        return "map"
-    if method in FIXED and step is None:
+            raise error(
+                "E402",
+                "a model in discrete time is a map, so it takes no step, and no method but `binomial`",
+                span,
+                hint,
+            )
+        return "map" if method == "auto" else method
+    if method in (*FIXED, "binomial") and step is None:
         raise error("E402", f"`{method}` takes steps of a fixed length", span, "give it with `--step`")
-    if method in ADAPTIVE and step is not None:
-        raise error("E402", f"`{method}` chooses its own steps", span, f"`--step` goes with {listing(FIXED)}")
+    if method in (*ADAPTIVE, "gillespie") and step is not None:
+        others = FIXED if method in ADAPTIVE else STOCHASTIC[1:]
+        raise error("E402", f"`{method}` chooses its own steps", span, f"`--step` goes with {listing(others)}")
     return method
 
 
@@ -124,7 +174,7 @@ def _check_size(length: float, every: float, step: float | None, discrete: bool,
     if (length / every + 2) * (width + 1) > limits.RESULT_NUMBERS:
         rows = f"{length / every + 1:,.0f} rows of {width:,} values"
         message = f"{rows} are past the limit of {limits.RESULT_NUMBERS:,} numbers"
-        raise error("E215", message, None, "keep fewer columns with `--select`, or fewer rows with `--every`")
+        raise error("E215", message, None, _KEEP_LESS)
     if step and length / step > limits.SOLVER_STEPS:
         raise error("E215", f"{length / step:.6g} steps are past the limit of {limits.SOLVER_STEPS:,}")
     for what, value in (("`every`", every), ("the length of the run", length)) if discrete and step else ():

@@ -1,0 +1,1 @@
+"""The loops of stochastic runs, in the subset of compiler/subset.py."""
