@@ -264,12 +264,22 @@ class _Body:
                 return self._select(
                     self._truth(args[0]), code.let(f"fdiv double {code.mathematics('expm1', a)}, {a}"), _ONE
                 )
+            case "face":
+                return self._face(a, self.number(args[1]), b)
             case "sign":
                 negative = self._select(code.let(f"fcmp olt double {a}, {_ZERO}"), double(-1.0), a)
                 return self._select(code.let(f"fcmp ogt double {a}, {_ZERO}"), _ONE, negative)
             case "mod":
                 return self._translator.call(code, lookups.modulo, a, b)
         return code.mathematics("pow" if name == "^" else _RENAMED.get(name, name), *map(self.number, args))
+
+    def _face(self, cell: str, behind: str, ahead: str) -> str:
+        let = self.code.let
+        a, b = let(f"fsub double {cell}, {behind}"), let(f"fsub double {ahead}, {cell}")
+        share = let(f"fdiv double {b}, {let(f'fadd double {a}, {b}')}")
+        tests = (let(f"fcmp {test} double {share}, {end}") for test, end in (("ogt", _ZERO), ("ole", _ONE)))
+        is_monotone = let("and i1 {}, {}".format(*tests))
+        return let(f"fadd double {cell}, {self._select(is_monotone, let(f'fmul double {a}, {share}'), _ZERO)}")
 
     def _lookup(self, name: str, args: Sequence[Expr]) -> str:
         call, tables = self._translator.call, [arg for arg in args[name != "past" :] if isinstance(arg, Ref)]

@@ -15,7 +15,19 @@ from .scope import Argument, Scope
 from .syntax import Node
 
 _SPELLINGS = {"ln": "log", "pow": "^", **{numpy: name for name, numpy in UNARY.items() if numpy != name}}
-_OTHERS = ("sum", "cumulative", "incidence", "delay", "interpolate", "steps", "series", "read", "round", "hypot")
+_OTHERS = (
+    "sum",
+    "integral",
+    "cumulative",
+    "incidence",
+    "delay",
+    "interpolate",
+    "steps",
+    "series",
+    "read",
+    "round",
+    "hypot",
+)
 _ADVICE = {
     "ifelse": "write `if c then a else b`",
     "mean": "write `sum(x for age) / sum(1 for age)`",
@@ -34,12 +46,10 @@ def call(node: Node, scope: Scope) -> Expr:
     word, given, *binders, where = node.parts
     name, arguments = word.text, given.parts if given else ()
     is_own = scope.context.kind(name) == "function"
-    if name == "integral" and not is_own:
-        raise error("E107", "`integral` is for continuous axes, which are not available yet", word.span, "use `sum`")
-    if not is_own and (name == "sum" or (name in ("min", "max") and len(arguments) == 1)):
+    if not is_own and (name in ("sum", "integral") or (name in ("min", "max") and len(arguments) == 1)):
         return _reduction(node, scope)
     if binders or where:
-        message = "only `sum`, `min` and `max` of one value take `for` and `where`"
+        message = "only `sum`, `integral`, `min` and `max` of one value take `for` and `where`"
         raise error("E205", message, (*binders, where)[0].span, _ADVICE.get(name, "put it in a `sum(...)`"))
     if name in ("read", "series") and not is_own:
         return table(node, scope) if name == "read" else series(node, scope)
@@ -99,7 +109,7 @@ def _reduction(node: Node, scope: Scope) -> Expr:
     inner, indices = scope.binding(binder for clause in binders for binder in clause.parts)
     body = inner.number(_positional(node, 1)[0])
     if where:
-        nothing = {"sum": 0.0, "min": float("inf"), "max": -float("inf")}[word.text]
+        nothing = {"min": float("inf"), "max": -float("inf")}.get(word.text, 0.0)
         body = choose(inner.number(where.parts[1]), body, Const(nothing))
     if not binders:
         declared = scope.context.names("dimension")
@@ -119,7 +129,9 @@ def _reduction(node: Node, scope: Scope) -> Expr:
     if len(set(indices)) < len(indices):
         raise error("E202", "an index is listed twice", binders[-1].span, "list it once")
     for index in reversed(indices):
-        body = Reduce("sum" if word.text == "sum" else "min" if word.text == "min" else "max", index, body)
+        body = Reduce("min" if word.text == "min" else "max" if word.text == "max" else "sum", index, body)
+        if word.text == "integral" and (axis := scope.context.dimension(index.dim)).is_continuous:
+            body = op("*", axis.width, body)
     return body
 
 

@@ -11,14 +11,27 @@ from typing import Any, NamedTuple
 from .. import limits
 from ..diagnostics import Diagnostic, ModelError, Source, Span, error, listing, suggest
 from ..system.delays import with_delays
-from ..system.description import START, STEP, Definition, Equation, Event, Flow, Named, RunLine, Setting, System
+from ..system.description import (
+    START,
+    STEP,
+    Definition,
+    Equation,
+    Event,
+    Flow,
+    Movement,
+    Named,
+    RunLine,
+    Setting,
+    System,
+)
 from ..system.evaluate import literal
 from ..system.expressions import ONE, ZERO, Expr
 from ..system.fluxes import with_fluxes
+from ..system.space import with_space
 from ..system.stages import with_stages
 from ..system.values import Values
 from ..tables.dates import UNITS, Calendar, readings
-from . import flows, rules
+from . import flows, rules, space
 from .declarations import Declarations
 from .parser import parse
 from .recovery import lost_words, sound, unknown_names
@@ -77,10 +90,12 @@ def _build(context: Declarations, name: str) -> Values | None:
     system = _Assembly(context).system(name)
     if system is None:
         return None
-    context.faults += rules.as_written(system)
+    context.faults += [*rules.as_written(system), *space.edge_rules(system)]
     if context.has_errors:
         return None
-    system = with_fluxes(with_stages(system))
+    if system.axes:  # a `let` that is read at an edge is written out there
+        rules.refuse_circles(system)
+    system = with_fluxes(with_space(with_stages(system)))
     rules.refuse_circles(system)
     context.faults += rules.constants(system)
     if context.has_errors:
@@ -112,6 +127,8 @@ class _Assembly:
         self._events: list[Event] = []
         self._equations: list[Equation] = []
         self._histories: list[Equation] = []
+        self._movements: list[Movement] = []
+        self._boundaries: list[Equation] = []
         self._scenarios: dict[str, tuple[Setting, ...]] = {}
         self._fields: dict[str, Any] = {}
 
@@ -149,6 +166,8 @@ class _Assembly:
             equations=tuple(self._equations),
             events=tuple(self._events),
             histories=tuple(self._histories),
+            movements=tuple(self._movements),
+            boundaries=tuple(self._boundaries),
             series=tuple(context.series),
             calendar=context.calendar,
             outputs=tuple(name for name in lets if context.declared[name].node.kind == "output"),
@@ -223,11 +242,10 @@ class _Assembly:
                 self._run(node)
             case "infected" | "new":
                 self._fields[node.kind] = self._named(node, "compartment" if node.kind == "infected" else "flow")
-            case "diffuse" | "drift" | "boundary":
-                hint = "use whole classes, with flows between neighbours: `U -> U[x + 1] rate D / dx^2`"
-                raise error(
-                    "E107", f"`{node.kind}` is for continuous axes, which are not available yet", node.span, hint
-                )
+            case "diffuse" | "drift":
+                self._movements += space.movements(node, scope, self._discrete)
+            case "boundary":
+                self._boundaries.append(space.boundary(node, scope))
 
     def _flow(self, written: flows.Written) -> None:
         made = flows.flows(written, self._context.scope(), self._discrete)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..diagnostics import Span, error
-from ..system.algebra import add, sub
-from ..system.description import Definition, Dimension
+from ..system.algebra import add, div, mul, sub
+from ..system.description import Definition, Dimension, centres_of
 from ..system.evaluate import literal
-from ..system.expressions import ONE, ZERO, Const, Expr, Ref
+from ..system.expressions import ONE, ZERO, Axis, Const, Expr, Ref, own
 from ..system.values import checked, low_of, size_of
 from ..tables.names import tidy
 from .data import labels
@@ -20,8 +20,7 @@ def dimension(node: Node, scope: Scope) -> Dimension:
     word, classes, periodic, _ = node.parts
     name = word.text
     if classes.kind == "cells":
-        hint = f"use whole classes, as in `dim {name} = 1..100`, with flows between neighbours"
-        raise error("E107", "continuous axes are not available yet", classes.span, hint)
+        return _continuous(word, classes, bool(periodic), scope)
     if classes.kind == "integers":
         low, high = (refuse_stray(scope.number(end), (), end.span, "the end of a dimension") for end in classes.parts)
         first = extent(low_of(name), low, classes.span, scope)
@@ -40,6 +39,22 @@ def dimension(node: Node, scope: Scope) -> Dimension:
     if not found:
         raise error("E211", f"`{name}` has no classes", classes.span, "give it at least one")
     return Dimension(name, name, Const(float(len(found))), ZERO, found, bool(periodic), word.span)
+
+
+def _continuous(word: Node, classes: Node, periodic: bool, scope: Scope) -> Dimension:
+    name, span = word.text, classes.span
+    low, high, cells = (refuse_stray(scope.number(part), (), part.span, "an axis") for part in classes.parts)
+    dim = Dimension(name, name, extent(size_of(name), cells, span, scope), ZERO, None, periodic, word.span, True)
+    number = Axis("number", name, (own(name),))
+    centre = add(dim.ends[0], mul(add(number, Const(0.5)), dim.width))
+    for made in (
+        Definition(dim.ends[0].name, (), low, span),
+        Definition(dim.ends[1].name, (), high, span),
+        Definition(dim.width.name, (), div(sub(dim.ends[1], dim.ends[0]), dim.size), span),
+        Definition(centres_of(name), (own(name),), centre, span, written=number),
+    ):
+        scope.context.internal_params[made.name] = made
+    return dim
 
 
 def extent(name: str, value: Expr, span: Span, scope: Scope) -> Expr:

@@ -107,7 +107,7 @@ def _end(node: Node, scope: Scope) -> End:
     if before and before[0].kind == "number" and (joined := re.search(r"([eE])\+\d", before[0].span.text)):
         hint = f"if `{joined[1]}` is a compartment, put spaces round the `+`; if not, leave the `+` out"
         raise error("E212", f"`{before[0].span.text}` could be one number, or part of a sum", before[0].span, hint)
-    return End(_compartment(last, scope), scope.number(before[0]) if before else ONE)
+    return End(compartment(last, scope), scope.number(before[0]) if before else ONE)
 
 
 def _is_compartment(node: Node, scope: Scope) -> bool:
@@ -116,7 +116,7 @@ def _is_compartment(node: Node, scope: Scope) -> bool:
     )
 
 
-def _compartment(node: Node, scope: Scope) -> Ref:
+def compartment(node: Node, scope: Scope) -> Ref:
     if _is_compartment(node, scope):
         return array(node, scope)
     if node.kind != "reference":
@@ -201,7 +201,7 @@ def equation(node: Node, scope: Scope) -> Equation:
     """`X' = ...`, `next X = ...` or `history X = ...`."""
     *head, formula, _ = node.parts
     reference = head[0] if len(head) == 1 else Node("reference", tuple(head), "", head[0].span)
-    target = _compartment(reference, scope)
+    target = compartment(reference, scope)
     indices = _ranged([target], scope)
     value = _over(formula, scope._replace(ranging=frozenset(indices)), indices, f"`{reference.span.text}`")
     return Equation(target, indices, value, node.span)
@@ -215,7 +215,7 @@ def assignment(node: Node, scope: Scope, filling: Scope | None) -> Event:
         raise error("E212", "`set` needs a schedule", node.span, "add `at`, `every` or `when`")
     name = reference.parts[0].text
     if filling is None:
-        target = _compartment(reference, scope)
+        target = compartment(reference, scope)
     elif reference.parts[1] or not filling.filling:
         target = array(reference, scope)
     else:

@@ -64,6 +64,8 @@ def _word(node: Node, scope: Scope) -> Expr:
     if word in ("t", "pi"):
         return TIME if word == "t" else Const(math.pi)
     if word in ("first", "last"):
+        if scope.axis and (axis := scope.context.dimension(scope.axis)).is_continuous:
+            return axis.ends[word == "last"]
         if scope.axis and scope.context.dimension(scope.axis).labels is None:
             return Axis("number", scope.axis, (Axis("first" if word == "first" else "last", scope.axis),))
         hint = f"it stands in a subscript, or beside an index, as in `age == {word}`"

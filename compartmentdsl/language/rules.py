@@ -155,7 +155,7 @@ def _unsettable(system: System) -> Iterator[Diagnostic]:
     fixed = [(what, value) for what, value, _ in _shaping(system)]
     for name, dim in system.dims.items():
         what = f"the {name.replace('stage', 'stages')}" if is_internal(name) else f"the dimension `{name}`"
-        fixed += [(what, dim.size), (what, dim.low)]
+        fixed += [(what, dim.size), (what, dim.low)] + [(what, dim.width)] * dim.is_continuous
     fixed += [("the time step", STEP)] * system.discrete + [("the start of the run", START)]
     for what, value in fixed:
         needed, waiting = set[str](), set(system.reads(value))

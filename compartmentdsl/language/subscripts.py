@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import Literal
 
 from ..diagnostics import ModelError, counted, error, listing, suggest
 from ..system.algebra import neg, op, total
+from ..system.description import Dimension
 from ..system.expressions import Axis, Const, Expr, Index, own, shift
 from .scanner import normal_name
 from .scope import Argument, Scope
 from .syntax import Node
+
+_ENDS: tuple[Literal["first", "last"], ...] = ("first", "last")
 
 
 def subscripts(
@@ -93,6 +97,8 @@ def position(node: Node, dim: str, scope: Scope) -> Expr:
     head, inner, offsets = _split(node, scope)
     label = _label(head, inner)
     start: Expr
+    if dimension.is_continuous and (offsets or not (inner.index_named(head.plain_name) or head.is_word(*_ENDS))):
+        return _at_point(scope.number(node), dimension, scope)
     if index := inner.index_named(head.plain_name):
         if context.dimension(index.dim).base != dimension.base:
             hint = f"if they are the same classes, declare one as the other's second name: `dim {index.dim} = {dim}`"
@@ -109,6 +115,14 @@ def position(node: Node, dim: str, scope: Scope) -> Expr:
     else:
         raise _not_a_class(head, label, dim, dimension.labels)
     return shift(dim, start, total(neg(s.number(term)) if sign == "-" else s.number(term) for sign, term, s in offsets))
+
+
+def _at_point(point: Expr, axis: Dimension, scope: Scope) -> Expr:
+    """On a continuous axis a subscript is a coordinate. One that is written as an end was is that edge."""
+    for what, end in zip(_ENDS, axis.ends, strict=True):
+        if point == scope.context.internal_params[end.name].value:
+            return Axis(what, axis.name)
+    return axis.cell_of(point)
 
 
 def _not_a_class(node: Node, label: str | None, dim: str, labels: Sequence[str]) -> ModelError:
@@ -131,6 +145,12 @@ def compare(operator: str, left: Node, right: Node, scope: Scope) -> Expr:
     dimension = max(dimensions, key=lambda dimension: dimension.labels is not None)
     marks = [head.kind == "text" or head.is_word("first", "last") for head, _ in heads]
     both = any(marks) or (len(dimensions) == 2 and dimensions[0].base == dimensions[1].base)
+    if dimension.is_continuous:
+        are_bare = all(not _split(side, scope)[2] for side in (left, right))
+        if operator in ("==", "!=") and (any(marks) or not both or not are_bare):
+            message = f"`{dimension.name}` is continuous, so no cell need be exactly there"
+            raise error("E218", message, left.span, "compare it with `<` or `>`; an edge is read as in `u[x=first]`")
+        both = both and operator in ("==", "!=")
     if dimension.labels is not None or (both and (operator in ("==", "!=") or not dimension.periodic)):
         return op(operator, position(left, dimension.name, scope), position(right, dimension.name, scope))
     scope = scope._replace(axis=dimension.name)
@@ -145,7 +165,8 @@ def as_number(index: Index, node: Node, scope: Scope) -> Expr:
     if context.dimension(index.dim).labels is not None:
         hint = f"compare it with a class, or give each class a number: `param x[{index.dim}] = [...]`"
         raise error("E204", f"the classes of `{index.dim}` are labels, not numbers", node.span, hint)
-    return Axis("number", index.dim, (index,))
+    dimension = context.dimension(index.dim)
+    return dimension.centre(index) if dimension.is_continuous else Axis("number", index.dim, (index,))
 
 
 def _split(node: Node, scope: Scope) -> tuple[Node, Scope, list[tuple[str, Node, Scope]]]:

@@ -141,7 +141,7 @@ class Arrays:
                 tables = [self._element(self._names[r.name], (*r.subs[:-1], knots), (*axes, knots)).text for r in rows]
                 return self.call(node.name, self.text(a, axes), *tables)
         args = [self.text(arg, axes) for arg in node.args]
-        if node.name in ("/", "exprel"):
+        if node.name in ("/", "exprel", "face"):
             return self.call("divide" if node.name == "/" else node.name, *args)
         return Piece(f"np.{(UNARY | BINARY | {'^': 'power'})[node.name]}({', '.join(args)})")
 

@@ -13,6 +13,12 @@ def exprel(x):
     """(exp(x) - 1) / x, which is 1 at 0."""
     return np.where(x == 0, 1.0, np.divide(np.expm1(x), x))
 ''',
+    "face": '''
+def face(cell, behind, ahead):
+    """The density at the face ahead of a cell, with van Leer's limiter."""
+    a, b = cell - behind, ahead - cell
+    return cell + np.where(np.sign(a) * np.sign(b) > 0, a * np.divide(b, a + b), 0.0)
+''',
     "at": '''
 def at(array, *positions):
     """Elements by position. One that is off the end is moved onto it: it lies in a branch that is not chosen."""

@@ -120,6 +120,14 @@ def check_picks(values: Evaluator, setting: Setting) -> None:
         raise error("E208", message, setting.span, "; ".join(ends))
 
 
+def check_coefficients(values: Evaluator) -> None:
+    """Diffusion backwards has no solution, though cells would give one."""
+    for kind, name, _, law, span, _ in values.system.movements:
+        if kind == "diffuse" and (lowest := values.over(law, ordered(law.free)).min()) < 0:
+            message = f"the coefficient of diffusion of `{name}` comes to {lowest:g}, but it cannot be negative"
+            raise error("E214", message, span, "for movement up a gradient, use `drift`")
+
+
 def check_lists(values: Evaluator) -> None:
     """Lists in `let`s reach native code without being evaluated first."""
     for node in walk(*(let.value for let in values.system.lets.values())):

@@ -97,6 +97,11 @@ def _chain(y: Op, slopes: list[Expr]) -> Expr:
             return sub(da, mul(op("floor", div(a, b)), db))
         case "atan2":
             return div(sub(mul(b, da), mul(a, db)), add(op("^", a, _TWO), op("^", b, _TWO)))
+        case "face":
+            behind, ahead = sub(a, y.args[1]), sub(b, a)
+            rise = op("face", ZERO, neg(behind), ahead)
+            first, second = (mul(div(rise, gap), div(rise, gap)) for gap in (behind, ahead))
+            return add(da, add(mul(first, sub(da, slopes[1])), mul(second, sub(db, da))))
         case "interpolate":
             return mul(op("slope", *y.args), da)
     return mul(_SLOPES[y.name](a, y), da) if y.name in _SLOPES else ZERO

@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 
 from ..diagnostics import Span
 from ..tables.dates import Calendar
-from .algebra import add, all_of, op, operands, sub
-from .expressions import ONE, ZERO, Axis, Const, Expr, Index, Ref, Time, ordered, substitute, walk
+from .algebra import add, all_of, div, mul, op, operands, product, sub
+from .expressions import ONE, ZERO, Axis, Const, Expr, Index, Op, Ref, Time, ordered, substitute, walk
 
 # Names that the compiler makes up have a space or a bracket in them, so that none can be a user's.
 STEP = Ref("param", "time step")
@@ -32,9 +32,20 @@ def all_stages(compartment: str) -> str:
     return f"all stages of {compartment}"
 
 
+def centres_of(axis: str) -> str:
+    """The name of the parameter through which formulas read the coordinate along a continuous axis."""
+    return f"centres of {axis}"
+
+
+_ALMOST = Const(1 - 1e-13)  # so that the upper edge lies in the last cell
+
+
 @dataclass(frozen=True)
 class Dimension:
-    """Labelled or integer classes. `size` and `low` are numbers, or parameters where the model computes them."""
+    """Labelled or integer classes, or the cells of a continuous axis.
+
+    `size` and `low` are numbers, or parameters where the model computes them.
+    """
 
     name: str
     base: str  # the dimension that it is a second name for, or else itself
@@ -43,6 +54,32 @@ class Dimension:
     labels: tuple[str, ...] | None
     periodic: bool
     span: Span
+    is_continuous: bool = False
+
+    @property
+    def width(self) -> Ref:
+        return Ref("param", f"width of a cell of {self.base}")
+
+    @property
+    def ends(self) -> tuple[Ref, Ref]:
+        return Ref("param", f"lower end of {self.base}"), Ref("param", f"upper end of {self.base}")
+
+    def centre(self, position: Expr) -> Ref:
+        return Ref("param", centres_of(self.base), (position,))
+
+    def cells_to(self, point: Expr) -> Expr:
+        """How many cells, and parts of one, lie below a point."""
+        return mul(_ALMOST, div(op("-", point, self.ends[0]), self.width))
+
+    def cell_of(self, point: Expr) -> Axis:
+        return Axis("position", self.name, (op("floor", self.cells_to(point)),))
+
+    def point_of(self, position: Expr) -> Expr | None:
+        """The inverse of `cell_of`; None for a position that it did not make."""
+        match position:
+            case Axis("position", _, (Op("floor", (Op("*", (almost, Op("/", (Op("-", (point, _)), _)))),)),)):
+                return point if almost == _ALMOST else None
+        return None
 
     def spell(self, node: Axis) -> Expr:
         match node.what:
@@ -87,6 +124,17 @@ class End(NamedTuple):
     coefficient: Expr = ONE
 
 
+class Movement(NamedTuple):
+    """`diffuse` or `drift`, of one compartment along one axis."""
+
+    kind: Literal["diffuse", "drift"]
+    compartment: str
+    axis: str
+    law: Expr  # the coefficient or the speed, in the compartment's own indices
+    span: Span
+    description: str | None = None
+
+
 @dataclass(frozen=True)
 class Flow:
     """One arrow. A statement that lists several sources makes one for each."""
@@ -101,10 +149,14 @@ class Flow:
     span: Span
     description: str | None = None
     stages: Expr | None = None
-    written: Expr | None = None  # the law before it was shared among stages; None for the step from stage to stage
+    written: Expr | None = None  # the law before it was shared among stages; None from stage to stage, or cell to cell
     # fluxes.py works out these two: which classes it moves anyone in, and how many in a unit of time or a step.
     moves: Expr = ONE
     flux: Expr = ZERO
+    # space.py fills in these three.
+    movement: Movement | None = None  # which made it
+    stated: Flow | None = None  # as it was before its ends were weighted by the sizes of their cells
+    tally: Expr = ONE  # what its flux is multiplied by, where its name is read
 
     @property
     def label(self) -> str:
@@ -253,6 +305,21 @@ class System:
     infected: Named | None = None
     new: Named | None = None
     inputs: Mapping[str, Definition] = field(default_factory=dict)  # what a solver hands to a derived system
+    movements: tuple[Movement, ...] = ()
+    boundaries: tuple[Equation, ...] = ()
+    stated: System | None = None  # before its continuous axes were rewritten, and so with no fluxes yet
+
+    @cached_property
+    def axes(self) -> tuple[str, ...]:
+        """The continuous dimensions."""
+        return tuple(name for name, dim in self.dims.items() if dim.is_continuous)
+
+    def axes_of(self, name: str) -> tuple[str, ...]:
+        return tuple(dim for dim in self.definition(name).dims if dim in self.axes)
+
+    def cell_size(self, name: str) -> Expr:
+        """What turns a density into heads."""
+        return product(self.dims[dim].width for dim in self.axes_of(name))
 
     @cached_property
     def states(self) -> dict[str, Definition]:

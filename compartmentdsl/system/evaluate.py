@@ -11,7 +11,7 @@ import numpy as np
 from .. import limits
 from ..diagnostics import counted, error
 from ..tables.arrays import Classes, Floats
-from .description import System
+from .description import System, centres_of
 from .expressions import Axis, Const, Data, Expr, Index, Listed, Op, Reduce, Ref, Time
 from .functions import CURVES, ON_ARRAYS, curve
 
@@ -35,6 +35,10 @@ class Evaluator:
         dimension = self.system.dims[dim]
         if dimension.labels is not None:
             return dimension.labels
+        if dimension.is_continuous:
+            centres = self.array(centres_of(dimension.base))
+            places = 6 - math.floor(math.log10(self.number(dimension.width)))
+            return tuple(f"{round(centre, places) + 0.0:.15g}" for centre in centres.tolist())
         low = int(self.number(dimension.low))
         return tuple(map(str, range(low, low + self.size(dim))))
 

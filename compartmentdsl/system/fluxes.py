@@ -42,7 +42,7 @@ def in_one_step(system: System, flows: Sequence[Flow], occasion: str) -> tuple[l
 def moved_by(name: str, definition: Definition, flows: Iterable[Flow]) -> Expr:
     """The flux of a named flow, summed over its sources and `for` indices."""
     return total(
-        summed([index for index in flow.indices if index not in definition.indices], choose(flow.moves, flow.flux))
+        mul(flow.tally, summed([i for i in flow.indices if i not in definition.indices], choose(flow.moves, flow.flux)))
         for flow in flows
         if flow.name == name
     )

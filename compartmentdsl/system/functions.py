@@ -43,6 +43,12 @@ def _quotient(a: Any, b: Any) -> Any:
     return np.where(a == 0, 0.0, np.divide(a, b))
 
 
+def _face(cell: Any, behind: Any, ahead: Any) -> Any:
+    """The value at the face ahead of a cell. Its slope is van Leer's: the harmonic mean of the two, or 0 at a peak."""
+    a, b = np.subtract(cell, behind), np.subtract(ahead, cell)
+    return cell + np.where(((a > 0) & (b > 0)) | ((a < 0) & (b < 0)), a * np.divide(b, a + b), 0.0)
+
+
 def _worth_one(test: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *args: test(*args).astype(float)
 
@@ -65,6 +71,7 @@ ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "or": _worth_one(np.logical_or),
     "not": _worth_one(np.logical_not),
     "if": np.where,
+    "face": _face,
     # (exp(x) - 1) / x, which is smooth through 0.
     "exprel": lambda x: np.where(x == 0, 1.0, np.divide(np.expm1(x), x)),
     # Its operand, which a derivative takes for a constant.

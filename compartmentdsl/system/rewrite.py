@@ -35,4 +35,6 @@ def rewritten(system: System, change: Change) -> System:
         flows=tuple(map(flow, system.flows)),
         equations=tuple(e._replace(value=change(e.value, e.span)) for e in system.equations),
         events=tuple(map(event, system.events)),
+        movements=tuple(m._replace(law=change(m.law, m.span)) for m in system.movements),
+        boundaries=tuple(b._replace(value=change(b.value, b.span)) for b in system.boundaries),
     )

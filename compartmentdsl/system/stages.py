@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from .algebra import all_of, choose, div, mul, negation, op, sub, summed
-from .description import Definition, Dimension, End, Event, Flow, System, all_stages, stage_of
+from .description import Definition, Dimension, End, Equation, Event, Flow, System, all_stages, stage_of
 from .evaluate import literal
 from .expressions import ONE, ZERO, Axis, Const, Expr, Index, Ref, own, shift, transform
 from .fluxes import on_the_grid
@@ -48,6 +48,7 @@ def with_stages(system: System) -> System:
         flows=tuple(made for flow in plain.flows for made in chains.flows(flow)),
         events=tuple(map(chains.event, plain.events)),
         histories=tuple(h._replace(target=chains.at(h.target, "first")) for h in plain.histories),
+        boundaries=tuple(map(chains.boundary, plain.boundaries)),
     )
 
 
@@ -127,6 +128,14 @@ class _Chains:
                 target=self.at(change.target, stage), indices=(*change.indices, stage), value=value
             )
         return event._replace(flows=tuple(map(self._on_every_stage, event.flows)), assignment=change)
+
+    def boundary(self, given: Equation) -> Equation:
+        """Those who come in through an edge are in the first stage."""
+        if stage_of(given.target.name) not in self._dims:
+            return given
+        stage = own(stage_of(given.target.name))
+        value = choose(_is_first(stage), given.value)
+        return Equation(self.at(given.target, stage), (*given.indices, stage), value, given.span)
 
     def _share(self, ref: Ref, stage: Index) -> Expr:
         """The part of a compartment that is in one stage. An empty one counts as all in the first."""

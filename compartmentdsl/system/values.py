@@ -15,8 +15,16 @@ from .. import limits
 from ..diagnostics import Diagnostic, ModelError, Span, error
 from ..tables.arrays import Floats
 from .algebra import choose
-from .bounds import Subscript, check_lists, check_overlaps, check_picks, check_subscript, computed_subscripts
-from .description import START, STEP, Definition, Setting, System, is_internal, stage_of
+from .bounds import (
+    Subscript,
+    check_coefficients,
+    check_lists,
+    check_overlaps,
+    check_picks,
+    check_subscript,
+    computed_subscripts,
+)
+from .description import START, STEP, Definition, Setting, System, centres_of, is_internal, stage_of
 from .evaluate import Evaluator
 from .expressions import Axis, Const, Expr, Index, Reduce, Ref, refs, transform, walk
 
@@ -140,6 +148,8 @@ class Values:
         self.initial: Floats = earlier.initial if earlier and keeps_start else self._initial_state()
         self.is_negative: bool = earlier.is_negative if earlier and keeps_start else bool((self.initial < 0).any())
         self.vector = self.packing.pack(self.params)
+        if system.movements:
+            check_coefficients(self.at(self.start, self.initial))
 
     def changed(self, settings: Iterable[Setting]) -> Values:
         formulas, settings = dict(self.formulas), list(settings)
@@ -186,6 +196,10 @@ class Values:
     @cached_property
     def labels(self) -> dict[str, Sequence[str]]:
         return {dim: self.at(self.start).labels(dim) for dim in self.system.dims}
+
+    def centres(self, axis: str) -> Floats:
+        found: Floats = self.params[centres_of(self.system.dims[axis].base)]
+        return found
 
     def columns(self, names: Iterable[str]) -> list[str]:
         """The name of every class of these arrays, as in `I[adult,Paris]`."""
@@ -280,6 +294,8 @@ def checked(formula: Definition, value: float) -> float:
         raise error("E214", f"`{name}` is not finite: it comes to {value:g}", formula.span)
     if name == STEP.name and value <= 0:
         raise error("E214", f"the time step is {value:g}, but it must be more than 0", formula.span)
+    if name.startswith("width of a cell of ") and value <= 0:
+        raise error("E211", f"`{name.rpartition(' ')[2]}` must end above where it starts", formula.span)
     if name.startswith((size_of(""), low_of(""))):
         return _whole_extent(formula, value)
     return value

@@ -1,0 +1,124 @@
+"""Diffusion and drift as flows between neighbouring cells: a finite-volume scheme of second order.
+
+Each flow vanishes with its source, so no density turns negative. Drift carries the density at the face as the upwind
+cell gives it, with the limiter of van Leer (1974).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Literal
+
+from .algebra import add, choose, div, mul, neg, op, sub
+from .description import End, Flow, Movement, System, centres_of
+from .evaluate import literal
+from .expressions import ONE, ZERO, Axis, Const, Expr, Index, Ref, inside, shift, substitute
+from .readings import HALF, TWO, Readings, ghost, placed
+
+_WITHIN = 0.5 - 1e-9  # of a cell, from its centre: at its face, but on its own side of a jump there
+
+
+def flows_of(system: System, readings: Readings, movement: Movement) -> Iterator[Flow]:
+    for by in (1, -1):
+        way = _Way(system, readings, movement, by)
+        found = way.diffusion() if movement.kind == "diffuse" else way.drift()
+        yield from (flow for flow in found if flow.law != ZERO)
+
+
+def _forward(speed: Expr) -> Expr:
+    known = literal(speed)
+    return op("max", speed, ZERO) if known is None else Const(max(known, 0.0))
+
+
+class _Way:
+    """The flows of one movement that go up the axis (`by` is 1), or down it, and those through the edge ahead."""
+
+    def __init__(self, system: System, readings: Readings, movement: Movement, by: int) -> None:
+        self._system, self._readings, self._movement, self._by = system, readings, movement, by
+        self._dim = system.dims[movement.axis]
+        self._cell = system.ref(movement.compartment)
+        self._axis = system.compartments[movement.compartment].dims.index(movement.axis)
+        self._index = system.compartments[movement.compartment].indices[self._axis]
+        self._ahead, self._behind = (shift(movement.axis, self._index, Const(float(n))) for n in (by, -by))
+        self._edge, self._back = (Axis("last" if n > 0 else "first", movement.axis) for n in (by, -by))
+
+    def diffusion(self) -> Iterator[Flow]:
+        """Resistances add, so a coefficient that varies with position is averaged harmonically. The states that it
+        reads are averaged first, so that one which vanishes with the density still lets it spread."""
+        area = mul(self._dim.width, self._dim.width)
+        here = self._changed(self._mean, lambda ref: ref)
+        there = self._changed(self._mean, lambda ref: self._at(ref, self._ahead))
+        between = here if here == there else div(mul(TWO, mul(here, there)), add(here, there))
+        yield self._flow(self._index, self._ahead, "rate", div(between, area))
+        for where, value in self._fixed(self._edge):
+            near = self._changed(lambda ref: self._mean(ref, self._edge), lambda ref: ref)
+            rate = self._at(div(mul(TWO, near), area), self._edge)
+            yield self._flow(self._edge, None, "rate", rate, where)
+            yield self._flow(None, self._edge, "flux", mul(rate, value), where)
+
+    def drift(self) -> Iterator[Flow]:
+        cell, width = self._cell, self._dim.width
+        ahead, behind = self._at(cell, self._ahead), self._at(cell, self._behind)
+        if not self._dim.periodic:
+            first = self._at(cell, self._back)
+            outside = ghost(first, self._at(ahead, self._back))
+            for where, value in self._fixed(self._back):
+                outside = choose(where, ghost(value, first), outside)
+            behind = choose(inside(self._dim.name, self._behind), behind, outside)
+        speed = _forward(self._along(self._changed(self._mean, self._at_face)))
+        yield self._flow(self._index, self._ahead, "flux", mul(div(speed, width), op("face", cell, behind, ahead)))
+        if self._dim.periodic:
+            return
+        speed = self._along(self._readings.of(self._at(self._movement.law, self._edge)))
+        fixed, last = self._fixed(self._edge), self._at(cell, self._edge)
+        leaving = self._readings.carried_out(last, self._axis) if fixed else self._readings.of(last)
+        yield self._flow(self._edge, None, "flux", mul(div(_forward(speed), width), leaving))
+        for where, value in fixed:
+            yield self._flow(None, self._edge, "flux", mul(div(_forward(neg(speed)), width), value), where)
+
+    def _along(self, speed: Expr) -> Expr:
+        return speed if self._by > 0 else neg(speed)
+
+    def _fixed(self, edge: Expr) -> list[tuple[Expr, Expr]]:
+        return self._readings.fixed(self._cell.name, self._axis, edge)
+
+    def _at(self, expr: Expr, position: Expr) -> Expr:
+        return substitute(expr, {self._index: position})
+
+    def _mean(self, ref: Ref, position: Expr | None = None) -> Expr:
+        return mul(HALF, add(ref, self._at(ref, position or self._ahead)))
+
+    def _at_face(self, ref: Ref) -> Expr:
+        """A parameter at the face ahead, from this side of it."""
+        if ref.name == centres_of(self._dim.base):
+            return add(ref, mul(Const(self._by * _WITHIN), self._dim.width))
+        ahead, behind = self._at(ref, self._ahead), self._at(ref, self._behind)
+        if not self._dim.periodic:
+            behind = choose(inside(self._dim.name, self._behind), behind, sub(mul(TWO, ref), ahead))
+        return op("face", ref, behind, ahead)
+
+    def _changed(self, state: Callable[[Ref], Expr], param: Callable[[Ref], Expr]) -> Expr:
+        """The law, with these in the place of the arrays that it reads in this cell."""
+        done: dict[Expr, Expr] = {}
+
+        def visit(node: Expr) -> Expr:
+            if self._index not in node.free:
+                return node
+            if node not in done:
+                if not isinstance(node, Ref) or self._index not in node.subs:
+                    done[node] = node.rebuilt([visit(child) for child in node.children])
+                elif formula := self._readings.formula(node):
+                    done[node] = visit(formula)
+                else:
+                    done[node] = param(node) if node.kind == "param" else state(node)
+            return done[node]
+
+        return self._readings.of(visit(self._movement.law))
+
+    def _flow(
+        self, source: Expr | None, target: Expr | None, kind: Literal["rate", "flux"], law: Expr, where: Expr = ONE
+    ) -> Flow:
+        sources, targets = ((End(placed(self._cell, self._axis, at)),) if at else () for at in (source, target))
+        indices = tuple(index for index in (sources + targets)[0].ref.subs if isinstance(index, Index))
+        movement = self._movement
+        return Flow(None, sources, targets, kind, law, indices, where, movement.span, movement=movement)
