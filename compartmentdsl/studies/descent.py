@@ -16,6 +16,7 @@ from .predictions import Predictions
 SAME_COST = 0.01  # which is a tenth of a standard error from the optimum
 _ROUNDS = 8
 _TRIALS = 60  # in one round
+_TETHER = 1e-2  # a slight pull to where a round began, without which an unknown that the data leave free would wander
 
 
 class Point(NamedTuple):
@@ -69,6 +70,9 @@ class Landscape:
         if not 0 < size < math.inf:
             return point
 
+        pull = _TETHER * math.sqrt(likelihood.unit(point.noise)) / size
+        tether = pull * np.where(is_ratio, 1.0, np.minimum(scale / unknowns.typical[free], 1.0))
+
         def values(u: Floats) -> Floats:
             x = point.x.copy()
             x[free] = np.clip(np.where(is_ratio, start * np.exp(u - 1), start + scale * (u - 1)), low, high)
@@ -78,13 +82,14 @@ class Landscape:
             try:
                 found = likelihood.residuals(self.mean(values(u)), point.noise)[0] / size
             except Fault:
-                return np.full(len(self.used), np.inf)
-            return np.where(np.abs(found) < 1e100, found, np.inf)
+                return np.full(len(self.used) + len(u), np.inf)
+            return np.concatenate([np.where(np.abs(found) < 1e100, found, np.inf), tether * (u - 1)])
 
         def jacobian(u: Floats) -> Floats:
             x = values(u)
             weights = likelihood.residuals(self.mean(x), point.noise)[1] / size
-            return np.asarray(weights[:, None] * self.slopes(x)[:, free] * np.where(is_ratio, x[free], scale))
+            slopes = weights[:, None] * self.slopes(x)[:, free] * np.where(is_ratio, x[free], scale)
+            return np.vstack([slopes, np.diag(tether)])
 
         ends = [
             1 + np.where(is_ratio, np.log(np.maximum(end, 0) / start), (end - start) / scale) for end in (low, high)

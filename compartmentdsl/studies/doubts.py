@@ -19,6 +19,7 @@ from .search import agreeing
 
 Intervals = Sequence[Sequence[float | None]]
 _ENTWINED = 0.99  # correlation
+_VAST = 1000  # the ratio of an interval's ends
 _UNLIKELY = 1e-3  # the chance of a false alarm
 
 
@@ -73,6 +74,7 @@ def of_the_unknowns(
     lows, highs = np.array([[np.nan if end is None else end for end in ends] for ends in intervals]).T
     is_profiled = not np.isnan(lows).all() or not np.isnan(highs).all() or (curvature.idle | curvature.tangled).all()
     is_open = np.isnan(lows + highs) | ((lows == unknowns.low) & (highs == unknowns.high))
+    is_open |= (lows > 0) & (highs > _VAST * lows)
     is_open &= is_profiled & ~curvature.tangled
     if curvature.tangled.any():
         said.append(f"the data cannot tell {listing(names[curvature.tangled])} apart: other values fit exactly as well")
@@ -83,7 +85,9 @@ def of_the_unknowns(
             is_entwined[[a, b]] = True
     if is_entwined.any():
         said.append(f"the data can hardly tell {listing(names[is_entwined])} apart: one makes up for another")
-    if (is_loose := is_open & ~is_entwined).any():
+    if (is_idle := curvature.idle & np.isnan(lows) & np.isnan(highs)).any():
+        said.append(f"what is observed does not change with {listing(names[is_idle])}")
+    if (is_loose := is_open & ~is_entwined & ~is_idle).any():
         said.append(f"the data do not determine {listing(names[is_loose])}: far other values fit nearly as well")
     margin, is_doubled = landscape.likelihood.margin(curvature.rank), np.zeros(len(names), dtype=bool)
     for other in found if is_profiled else ():

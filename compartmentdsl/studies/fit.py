@@ -50,6 +50,7 @@ def fit(
     log_likelihood, noise = landscape.likelihood.reported(mean)
     is_finite = math.isfinite(log_likelihood)
     R0, R0_interval = _reproduction(landscape, best, curvature, notes)
+    is_vague = (np.isin(unknowns.names, undetermined) & ~curvature.tangled & ~curvature.idle).any()
     result = Fit(
         estimates=dict(zip(unknowns.names, best.x.tolist(), strict=True)),
         intervals=dict(zip(unknowns.names, intervals, strict=True)),
@@ -58,7 +59,7 @@ def fit(
         log_likelihood=log_likelihood if is_finite else None,
         aic=2 * (len(best.x) + len(noise) - log_likelihood) if is_finite else None,
         R0=R0,
-        R0_interval=R0_interval if converged and not undetermined else None,
+        R0_interval=R0_interval if converged and not is_vague else None,
         observations=len(mean),
         converged=converged,
         undetermined=undetermined,
@@ -173,7 +174,7 @@ def _reproduction(
         for side in (1, -1):
             with suppress(Fault):
                 near[side] = analysis.find(unknowns.placed(unknowns.values, best.x + side * nudge)).R0
-        up, down = max(near), min(near)
+        up, down = int(1 in near), -int(-1 in near)
         slopes[at] = (near[up] - near[down]) / ((up - down) * nudge[at] or 1)
     ridges: Floats = np.vstack([curvature.ridges, np.diag(scale)[curvature.idle]])
     if (np.abs(ridges @ slopes) > 1e-3 * found.R0 * np.abs(ridges / scale).max(axis=1, initial=0)).any():

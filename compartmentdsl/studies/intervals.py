@@ -58,6 +58,8 @@ class Profile:
         self._error = curvature.errors[at] or 0.1 * curvature.scale[at]
         self._trend = curvature.covariance[at] / self._error**2
         self._inside, self._before = best, best
+        self._loose = (curvature.errors > 3 * curvature.scale) | curvature.idle
+        self._loose &= (np.arange(len(best.x)) != at) & (best.x != landscape.unknowns.start)
         self._heights = {float(best.x[at]): 0.0}
 
     def end(self, margin: float) -> float | None:
@@ -77,11 +79,12 @@ class Profile:
 
     def _outward(self, centre: float, bound: float, level: float) -> Iterator[float]:
         """Ever farther. Zero is approached by ratios, since a model is often singular there."""
-        size = max(abs(centre), self._landscape.unknowns.typical[self._at])
+        typical = self._landscape.unknowns.typical[self._at]
+        size = max(abs(centre), typical)
         value, step = centre, min(self._error * level, size)
         while value != bound and abs(value) < _FARTHEST * size:
             ahead = value + self._side * step
-            if value * self._side < 0 and abs(ahead - value) > 0.8 * abs(value) > 1e-6 * self._error:
+            if value * self._side < 0 and abs(ahead - value) > 0.8 * abs(value) > 1e-6 * min(self._error, typical):
                 ahead = value / 5 if abs(value) > 1e-2 * abs(centre) else value / 100
             else:
                 step = max(step / 2, 2 * abs(ahead - centre) if value != centre else 0.0)
@@ -93,6 +96,10 @@ class Profile:
         if value not in self._heights:
             start = min(map(self._landscape.point, self._guesses(value)), key=lambda each: each.cost)
             point = self._landscape.settle(start, self._at)
+            if self._loose.any() and point.cost > self._best.cost + level**2 / 2:
+                # One that has drifted to where it does not matter, as a capacity may, cannot feel its way back.
+                again = self._landscape.point(np.where(self._loose, self._landscape.unknowns.start, point.x))
+                point = min(point, self._landscape.settle(again, self._at), key=lambda each: each.cost)
             if point.cost < self._best.cost - 5 * SAME_COST:
                 raise Better(point)
             self._heights[value] = min(math.sqrt(max(point.cost - self._best.cost, 0.0)), 10 * level)

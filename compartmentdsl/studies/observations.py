@@ -93,7 +93,7 @@ def observations(
         found.columns.append(column)
         _remark(values, found, column, keys)
     if not observe:
-        found.notes.append(f"The columns {listing(chosen.values())} were matched to the model by their names.")
+        found.notes.append(f"Columns were matched to the model by name: {listing(chosen.values())}.")
     return found
 
 

@@ -29,7 +29,7 @@ from .unknowns import Unknowns
 
 _RTOL = 1e-9
 _NUDGE, _NUDGED_RTOL = 1e-5, 1e-11  # for differences, whose error is then about 1e-6
-_STEPS, _MORE_STEPS = 30_000, 50  # a trial is given up after so many, and so many times those of the first run
+_STEPS, _MORE_STEPS = 10_000, 30  # a trial may take so many, and so many times those of any run that was accepted
 _CURVE_POINTS = 600
 
 
@@ -68,7 +68,7 @@ class Predictions:
         flags = RunFlags(seen.times[-1], seen.times[-1] - values.start or None, method, step, _RTOL)
         self._plan = planned(self._values, self._programs, self._names, flags)._replace(times=seen.times)
         self._places = self._places_in(self._plan)[:, 0]
-        self._most_steps = math.inf
+        self._most_steps = self._earned = math.inf
         self.warnings: list[Diagnostic] = []  # of the last plain run
         self.inexact: str | None = None
         try:
@@ -110,8 +110,9 @@ class Predictions:
 
         simulation = Simulation(programs, values, plan, watch)
         simulation.finish()
-        if self._most_steps == math.inf and plan.step is None:
-            self._most_steps = _STEPS + _MORE_STEPS * simulation.stepper.run.attempts
+        if plan.step is None:
+            self._earned = _STEPS + _MORE_STEPS * simulation.stepper.run.attempts
+            self._most_steps = self._earned if self._most_steps == math.inf else self._most_steps
         if programs is self._programs:
             self.warnings = simulation.warnings
         return simulation.stepper.rows
@@ -121,7 +122,8 @@ class Predictions:
         return np.asarray(self._rows(self._programs, self._values, plan, x).take(self._places))
 
     def slopes(self, x: Floats) -> Floats:
-        """By observation and unknown."""
+        """By observation and unknown. They are asked for only where a search has just moved to."""
+        self._most_steps = max(self._most_steps, self._earned)
         if not self.inexact:
             with suppress(Fault):
                 return self.exact_slopes(x)

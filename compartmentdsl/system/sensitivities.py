@@ -91,6 +91,8 @@ def _with_twin(event: Event, tangents: Tangents) -> Iterator[Event]:
 
 def _refuse_moving_times(system: System, tangents: Tangents, formulas: Sequence[Expr]) -> None:
     """A jump whose time moves with the parameters adds to the slopes, unless time is discrete."""
+    if any(lag.name in tangents.names for lag in system.lags):
+        raise Inexact("the length of a delay")
     if system.discrete:
         return
     if tangents.of(START) != ZERO:

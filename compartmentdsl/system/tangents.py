@@ -80,8 +80,6 @@ class Tangents:
             case "if":
                 return choose(args[0], slopes[1], slopes[2])
             case "past":
-                if slopes[1] != ZERO:
-                    raise Inexact("the length of a delay")
                 return op("past", slopes[0], args[1])
         found: Expr = ZERO
         if node.name in CURVES:
