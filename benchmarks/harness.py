@@ -14,7 +14,7 @@ import compartmentdsl as pop
 
 MODELS = Path(__file__).parent / "models"
 RTOL, ATOL = 1e-6, 1e-8
-_BATCH = 0.02  # seconds; quicker calls are timed many at a time
+_BATCH = 0.002  # seconds; quicker calls are timed many at a time
 
 
 class Outcome(NamedTuple):

@@ -30,4 +30,4 @@ def build() -> Workload:
     def ours() -> Any:
         return model.with_params(beta=0.5).run(rtol=RTOL, atol=ATOL)
 
-    return Workload({"compartmentdsl": ours, "odeint": by_odeint}, by_odeint(1e-12, 1e-12), 5e-5, rounds=40)
+    return Workload({"compartmentdsl": ours, "odeint": by_odeint}, by_odeint(1e-12, 1e-12), 5e-5, rounds=1000)

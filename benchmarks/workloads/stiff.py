@@ -32,4 +32,4 @@ def _by_odeint(rtol: float = RTOL, atol: float = 1e-10) -> Any:
 def build() -> Workload:
     model = pop.load(MODELS / "robertson.pop")
     entries = {"compartmentdsl": lambda: model.run(rtol=RTOL, atol=1e-10), "odeint": _by_odeint}
-    return Workload(entries, _by_odeint(1e-12, 1e-18), 5e-5, rounds=40)
+    return Workload(entries, _by_odeint(1e-12, 1e-18), 5e-5, rounds=1000)

@@ -33,4 +33,4 @@ def build() -> Workload:
         "solve_ivp": lambda: solve_ivp(slope, (0, 365), start, t_eval=times, rtol=RTOL, atol=ATOL).y.T,
     }
     reference = solve_ivp(slope, (0, 365), start, "DOP853", times, rtol=1e-12, atol=1e-12).y.T
-    return Workload(entries, reference, 5e-5, rounds=30)
+    return Workload(entries, reference, 5e-5, rounds=60)
