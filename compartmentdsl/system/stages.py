@@ -38,7 +38,7 @@ def with_stages(system: System) -> System:
         compartments[name] = replace(old, indices=indices, value=choose(_is_first(own(dim)), old.value))
         whole = summed([own(dim)], Ref("state", name, indices))
         lets[all_stages(name)] = Definition(all_stages(name), old.indices, whole, old.span, written=system.ref(name))
-    chains = _Chains(plain, dims)
+    chains = _Chains(system, dims)
     return replace(
         plain,
         dims=dims,

@@ -136,3 +136,10 @@ def test_a_threshold_and_a_delay_read_the_total():
 def test_an_empty_chain_gives_no_trouble():
     r = run("compartment E, I, H\nE -> I rate 1 stages 3\nE -> H flux min(E, 5)\n-> E amount 1 at 2", 3)
     assert r["E"][-1] == approx(waiting(1, 3, 1) * exp(-1), rel=1e-6)
+
+
+def test_a_counter_on_a_flow_that_reads_a_staged_compartment():
+    r = run(
+        "compartment I = 1, R, X\nI -> R rate 0.5 stages 2\nshed: -> X flux I\noutput new = incidence(shed)", 60, 60
+    )
+    assert r["new"][-1] == approx(2)
