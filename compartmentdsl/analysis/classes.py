@@ -12,10 +12,21 @@ from ..system.values import Values
 from ..tables.arrays import Floats
 
 
+def heads(values: Values) -> Floats:
+    """How many heads a unit of each state is: 1, or for a density the size of its cell."""
+    system, numbers = values.system, values.at(values.start)
+    sizes = {
+        name: numbers.number(system.cell_size(name)) if name in system.compartments else 1
+        for name in values.states.slices
+    }
+    return values.states.pack(sizes)
+
+
 class Classes:
     def __init__(self, values: Values) -> None:
         system, count = values.system, 0
         self.names: list[str] = []
+        self.heads = heads(values)
         self.of_state = np.zeros(values.states.size, dtype=np.int64)
         for name, where in values.states.slices.items():
             stages = values.states.shapes[name][-1] if stage_of(name) in system.dims else 1
@@ -32,10 +43,16 @@ class Classes:
         sums = np.bincount(inverse, vector, len(classes)) + 0.0
         return dict(zip((self.names[at] for at in classes), sums.tolist(), strict=True))
 
-    def on_entry(self, positions: Any, vector: Floats) -> dict[str, float]:
-        """The value in each class's first stage."""
+    def shares(self, positions: Any, vector: Floats) -> dict[str, float]:
+        """Of the heads."""
+        heads = vector * self.heads[positions]
+        return self.totals(positions, heads / heads.sum())
+
+    def worth(self, positions: Any, vector: Floats) -> dict[str, float]:
+        """A left eigenvector, for one head in each class's first stage."""
         classes, first = np.unique(self.of_state[positions], return_index=True)
-        return dict(zip((self.names[at] for at in classes), (vector[first] + 0.0).tolist(), strict=True))
+        each = (vector / self.heads[positions])[first] + 0.0
+        return dict(zip((self.names[at] for at in classes), each.tolist(), strict=True))
 
     def named(self, name: str) -> Any:
         """The states of a compartment, or of one class."""

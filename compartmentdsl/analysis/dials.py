@@ -17,7 +17,7 @@ from ..system.values import Values
 Measure = Callable[[Values], float]
 
 _MOST_ELEMENTS, _MOST_STATES = 300, 500  # for an elasticity to each element of an array
-_DIGITS = 9
+_DIGITS = 8
 
 
 class Dial(NamedTuple):
@@ -46,9 +46,9 @@ class Dial(NamedTuple):
         return low, high
 
 
-def elasticities(values: Values, measure: Measure, step: float = 1e-3) -> tuple[dict[str, float | None], list[str]]:
-    """The derivative of the measure by the logarithm of each parameter, from differences of the fourth order."""
-    here = measure(values)
+def elasticities(values: Values, measure: Measure, is_periodic: bool) -> tuple[dict[str, float | None], list[str]]:
+    """The derivative of the measure by the logarithm of each parameter, from central differences."""
+    here, step = measure(values), 1e-3 if is_periodic else 1e-4  # a run has more noise than an eigenvalue
     found = {name: _slope(values, measure, here, scaled, step) for name, scaled in _scalings(values)}
     missing = [name for name, slope in found.items() if slope is None]
     notes = [f"There is no elasticity to {listing(missing)}: it cannot be varied, or the result is not smooth there."]
@@ -85,10 +85,10 @@ def _slope(
         except Fault:
             return math.nan
 
-    for h in (step, step / 30, step / 1000):
+    for h in (step, step / 10, step / 100):
         up, down = at(h), at(-h)
-        if abs(up + down) < 1e-10:
-            slope, doubt = (up - down) / (2 * h), 0.0  # it is straight
+        if abs(up + down) < 2 * h * h:
+            slope, doubt = (up - down) / (2 * h), 0.0  # it is all but straight
         elif math.isfinite(up) and math.isfinite(down):
             far_up, far_down = at(2 * h), at(-2 * h)
             slope = (8 * (up - down) - (far_up - far_down)) / (12 * h)

@@ -31,9 +31,9 @@ class Dominant:
         noise = 1e-14 * np.abs(entries.data).max(initial=float(is_map))
         self.is_positive = not ((entries.data < -noise) & ((entries.row != entries.col) | is_map)).any()
         # With its diagonal raised a generator has no negative entry, so its rightmost eigenvalue is a spectral radius.
-        self._shift = 0.0 if is_map else 1.01 * np.abs(self.matrix.diagonal()).max() or 1.0
+        self.shift = 0.0 if is_map else 1.01 * np.abs(self.matrix.diagonal()).max() or 1.0
         others = sparse.csr_array(splitting.V - states @ splitting.V + states)
-        self._raised = Splitting(sparse.csr_array(self.matrix + self._shift * states), others, splitting.positions)
+        self._raised = Splitting(sparse.csr_array(self.matrix + self.shift * states), others, splitting.positions)
 
     @cached_property
     def _blocks(self) -> tuple[list[Any], Floats]:
@@ -44,8 +44,9 @@ class Dominant:
     def value(self) -> complex:
         if not self.is_positive:
             return complex(self._dense[0])
-        value = self._blocks[1].max(initial=0.0) - self._shift
-        return complex(0.0 if abs(value) < 1e-14 * self._shift else value)
+        value = self._blocks[1].max(initial=0.0) - self.shift
+        still = float(self.is_map)  # so that a population which only moves about has a rate of exactly 0
+        return complex(still if abs(value - still) < 1e-14 * (self.shift + still) else value)
 
     @cached_property
     def _dense(self) -> Any:
@@ -60,9 +61,9 @@ class Dominant:
         if len(self._is_state) <= _DENSE:
             return complex(self._dense[1]) if len(self._dense) > 1 else None
         F, V, _ = self._raised
-        count, top = F.shape[0], self.value.real + self._shift
+        count, top = F.shape[0], self.value.real + self.shift
         is_direct = not self.is_map and cost(V - F) < CHEAP
-        shift = top + 1e-6 * self._shift
+        shift = top + 1e-6 * self.shift
         solve = Factors(shift * V - F) if is_direct else Solver(V)
         operator = linalg.LinearOperator(F.shape, lambda x: solve(V @ x) if is_direct else F @ solve(x), dtype=float)
         which, start = "LM" if self.is_map or is_direct else "LR", np.random.default_rng(0).random(count)
@@ -71,14 +72,14 @@ class Dominant:
         except linalg.ArpackError:
             return None
         found = shift - 1 / found if is_direct else found
-        return complex(found[np.argsort(-(np.abs(found) if self.is_map else found.real))][1] - self._shift)
+        return complex(found[np.argsort(-(np.abs(found) if self.is_map else found.real))][1] - self.shift)
 
-    def vectors(self) -> tuple[Floats, Floats] | None:
+    def vectors(self, least: float = 1e-30) -> tuple[Floats, Floats] | None:
         """The right and the left eigenvector, unless they are no distribution."""
         if self.is_positive:
             if self.is_map and self.value == 0:
                 return None
-            right, left = perron.eigenvectors(self._raised, self.value.real + self._shift)
+            right, left = perron.eigenvectors(self._raised, self.value.real + self.shift, least)
             return right[self._is_state], left[self._is_state]
         return eigenvectors_of(self.matrix.toarray(), self.value, self.is_map)
 

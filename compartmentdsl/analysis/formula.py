@@ -13,19 +13,23 @@ from ..system.description import Definition, Setting, is_internal
 from ..system.expressions import Const, Data, Listed, walk
 from ..system.values import Values
 from .generations import Found, Generations
-from .spelling import as_latex, as_pop, label, tidied
-from .symbolic import Element, NoClosedForm, Symbolic, deadline, rational
+from .radicals import refuse_high_degree, spectral_radius
+from .spelling import as_latex, as_pop, label
+from .symbolic import Element, NoClosedForm, Symbolic, deadline
 
-_SECONDS = 8.0
-_MOST_STATES, _MOST_ENTRIES, _LONGEST = 60, 6, 4000
+_SECONDS = 6.0
+_MOST_STATES, _LONGEST = 60, 4000
 
 
 def closed_form(analysis: Generations, values: Values, found: Found, notes: list[str]) -> tuple[str | None, str | None]:
     try:
-        if analysis.is_periodic:
+        if found.splitting is None:
             raise NoClosedForm("the rates are periodic")
+        if values.system.axes:
+            raise NoClosedForm("the model has a continuous axis")
         if values.states.size > _MOST_STATES:
             raise NoClosedForm(f"the model has more than {_MOST_STATES} states")
+        refuse_high_degree(found.splitting)
         with deadline(_SECONDS):
             algebra, formula = _best(analysis, values, found)
             text, latex = as_pop(formula), as_latex(formula)
@@ -79,7 +83,7 @@ class _Algebra:
     def _translator(self, states: Any, state: Any) -> Symbolic:
         values = self._values.for_system(self._linearised.system)
         self._translators.append(
-            Symbolic(values.at(values.start, np.append(state, [0.0, np.inf])), states, self._parameter)
+            Symbolic(values.at(values.start, self._linearised.inputs(self._values, state)), states, self._parameter)
         )
         return self._translators[-1]
 
@@ -184,32 +188,8 @@ class _Algebra:
                 for at in (0, len(members))
             )
             V = int(self._values.system.discrete) * sympy.eye(len(chosen)) - T
-            radii.append(self._root(F, V, radius, back))
+            radii.append(spectral_radius(F, V, radius, back, self.number))
         return sympy.Max(*dict.fromkeys(radii), evaluate=False) if len(set(radii)) > 1 else radii[0]
-
-    def _root(self, F: Any, V: Any, radius: float, back: dict[Any, Any]) -> Any:
-        entries = [i for i in range(F.rows) if any(F[i, :])]
-        if len(entries) > _MOST_ENTRIES:
-            raise NoClosedForm(f"new infections enter {len(entries)} states that all infect one another")
-        # Each entry goes by a letter meanwhile, so that `gamma + mu` is never multiplied out.
-        letters = {entry: sympy.Dummy() for entry in V.diagonal() if entry.is_Add}
-        spelt = {letter: entry for entry, letter in letters.items()}
-        times = (
-            V.xreplace(letters)
-            .LUsolve(sympy.eye(F.rows)[:, entries])
-            .applyfunc(lambda x: sympy.factor(x).xreplace(spelt))
-        )
-        K = sympy.Matrix(
-            len(entries),
-            len(entries),
-            lambda i, j: sympy.Add(*(sympy.factor(F[entries[i], k]) * times[k, j] for k in range(F.rows))),
-        )
-        for candidate in _eigenvalues(K):
-            if math.isclose(self.number(candidate.xreplace(back)), radius, rel_tol=1e-8):
-                return tidied(candidate, back, self.number)
-        raise NoClosedForm(
-            f"it is the root of a polynomial of degree {len(entries)}" if len(entries) > 2 else "none could be found"
-        )
 
 
 def _plain(expr: Any) -> Any:
@@ -237,24 +217,3 @@ def _conserved(changes: list[Any], unknowns: list[Any]) -> list[Any]:
         terms.append(parts)
     factors = list(dict.fromkeys(factor for parts in terms for factor in parts))
     return list(sympy.Matrix([[parts.get(f, 0) for parts in terms] for f in factors]).nullspace(simplify=sympy.cancel))
-
-
-def _eigenvalues(K: Any) -> Any:
-    """Candidates, from the simplest: the trace where the rank is one, a cycle's root, and the roots of a quadratic."""
-    n, trace = K.rows, K.trace()
-    random = np.random.default_rng(8)
-    sample = K.xreplace({s: rational(round(random.uniform(0.1, 0.9), 4)) for s in sorted(K.free_symbols, key=str)})
-    numbers = np.array(sample.evalf(), dtype=complex)
-    if np.linalg.matrix_rank(numbers, 1e-12 * np.abs(numbers).max()) <= 1:
-        yield trace
-        return
-    if all(np.count_nonzero(numbers[i]) == 1 for i in range(n)):
-        yield sympy.Pow(sympy.Mul(*(x for x in K if x != 0)), sympy.Rational(1, n), evaluate=False)
-    if n == 2:
-        gap = sympy.factor(K[0, 0] - K[1, 1]) if sympy.count_ops(trace) > 30 else K[0, 0] - K[1, 1]
-        yield sympy.Mul(sympy.S.Half, trace + sympy.sqrt(gap**2 + 4 * K[0, 1] * K[1, 0]), evaluate=False)
-        return
-    square = (K * K).trace()
-    if trace == 0:  # two kinds infect each other, through one class
-        yield sympy.Pow(square / 2, sympy.S.Half, evaluate=False)
-    yield (trace + sympy.sqrt(2 * square - trace**2)) / 2  # if the rank is two

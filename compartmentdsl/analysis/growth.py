@@ -22,6 +22,7 @@ from .dominant import Dominant, eigenvectors_of
 from .factoring import not_converged
 from .generations import Generations
 from .lags import distinct_lags
+from .profiles import self_consistent
 from .results import Growth
 from .seasons import Year
 from .splitting import Splitting
@@ -45,7 +46,7 @@ def growth(analysis: Generations, values: Values, sensitivity: bool) -> Growth:
     vectors = mode.vectors or (dominant.vectors() if dominant else None)
     shares = worth = None
     if vectors:
-        shares, worth = classes.totals(positions, vectors[0]), classes.on_entry(positions, vectors[1])
+        shares, worth = classes.shares(positions, vectors[0]), classes.worth(positions, vectors[1])
         first = next((name for name, value in worth.items() if value), None)
         if first != next(iter(worth)):
             notes.append(
@@ -71,7 +72,7 @@ def growth(analysis: Generations, values: Values, sensitivity: bool) -> Growth:
     notes += _remarks(result, dominant)
     if not sensitivity or result.rate is None:
         return result
-    slopes, remarks = elasticities(values, partial(growth_rate, analysis), 1e-2 if analysis.is_periodic else 1e-3)
+    slopes, remarks = elasticities(values, partial(growth_rate, analysis), analysis.is_periodic)
     return replace(result, elasticity=slopes, notes=notes + remarks)
 
 
@@ -109,13 +110,27 @@ def _mode(analysis: Generations, values: Values) -> Mode:
     step = values.params[STEP.name] if values.system.discrete else None
     if values.system.lags:
         return _delayed(analysis, values, state, step, notes)
-    dominant = Dominant(analysis.linearised.at(values, values.start, state), bool(step))
+    dominant = dominant_at(analysis, values, state)
     if step not in (None, 1):
         notes = [
             *notes,
             f"One step of {step:g} multiplies by {abs(dominant.value):g}; the factor is for a unit of time.",
         ]
     return Mode(_rate(dominant.value, step), notes, dominant, step)
+
+
+def dominant_at(analysis: Generations, values: Values, state: Floats, **inputs: float) -> Dominant:
+    def shaped(profile: Floats | None) -> Dominant:
+        return Dominant(
+            analysis.linearised.at(values, values.start, state, profile=profile, **inputs), values.system.discrete
+        )
+
+    def attempt(profile: Floats | None) -> tuple[Dominant, float, Floats]:
+        found, shape = shaped(profile), np.zeros(len(state))
+        shape[found.positions] = (found.vectors(least=0.0) or [0.0])[0]
+        return found, found.value.real + 1e-2 * found.shift, shape
+
+    return self_consistent(attempt) if analysis.linearised.has_profile else shaped(None)
 
 
 def _rate(eigenvalue: complex, span: float | None) -> float:
@@ -139,7 +154,7 @@ def _floquet(year: Year) -> Mode:
 
 def _delayed(analysis: Generations, values: Values, state: Floats, step: float | None, notes: list[str]) -> Mode:
     def at(rate: float, longest: float = math.inf) -> Dominant:
-        return Dominant(analysis.linearised.at(values, values.start, state, rate, longest), bool(step))
+        return dominant_at(analysis, values, state, growth=rate, longest=longest)
 
     lags = distinct_lags(values)
     upto = [at(0.0, lag) for lag in (0.0, *lags)]

@@ -12,6 +12,7 @@ from dataclasses import replace
 from ..system.algebra import factors, fraction, op, operands, sub
 from ..system.description import Definition, System
 from ..system.expressions import ONE, Const, Expr, Op, Ref, walk
+from .profiles import weighted_cell
 from .vanishing import Vanishing
 
 
@@ -19,6 +20,7 @@ class Holder:
     def __init__(self, system: System, members: Set[str], vanishes: Vanishing) -> None:
         self._system, self._members, self._vanishes = system, frozenset(members), vanishes
         self.lets: dict[str, Definition] = {}
+        self.profiled: dict[str, None] = {}  # the compartments whose profile is read
 
     def constant(self, expr: Expr) -> Expr:
         return op("hold", expr) if self._vanishes.reads(expr) & self._members else expr
@@ -37,6 +39,9 @@ class Holder:
                 return product
             case Op("if", (test, *branches)):
                 return op("if", self.constant(test), *(self.held(branch, sources) for branch in branches))
+            case Op("face", (Ref("state", name), *_)) if name in self._members:
+                self.profiled[name] = None
+                return weighted_cell(expr, self._members)
             case Op("hold"):
                 return expr
         return expr.rebuilt([self.held(child, sources) for child in expr.children]) if expr.children else expr

@@ -12,10 +12,10 @@ from ..system.description import System
 from ..system.expressions import Expr, Listed, Op, Reduce, Ref
 from ..system.values import Values
 from ..tables.arrays import Floats
-from .dominant import Dominant
 from .field import Field
 from .flat import formulas_of
 from .generations import generations, timeless
+from .growth import dominant_at
 
 
 class Matrix(NamedTuple):
@@ -51,8 +51,9 @@ def matrix(values: Values, memo: dict[Any, Any]) -> Matrix:
         *notes,
         *reference.notes,
     ]
-    splitting = analysis.linearised.at(values, values.start, reference.state, spare=np.inf)
-    return Matrix(Dominant(splitting, system.discrete).matrix.toarray(), values.columns(structure.members), notes)
+    notes += ["Drift is taken at the stable profile."] * analysis.linearised.has_profile
+    found = dominant_at(analysis, values, reference.state, spare=np.inf)
+    return Matrix(found.matrix.toarray(), values.columns(structure.members), notes)
 
 
 class _Degrees:

@@ -22,6 +22,7 @@ from ..system.values import Values
 from ..tables.arrays import Floats
 from . import lags
 from .held import Holder
+from .profiles import profile_of
 from .splitting import Splitting
 from .structure import Structure
 
@@ -39,8 +40,12 @@ class Linearised:
         parts = [{name: total(terms) for name, terms in part.items()} for part in self._terms()]
         lets = {**written.lets, **self._holder.lets}
         lets = {name: replace(let, value=transform(let.value, lags.weighted)) for name, let in lets.items()}
-        self.system = replace(written, lets=lets, inputs=lags.INPUTS)
-        vars(self.system)["states"] = {**written.states, **lags.INPUTS}
+        self.has_profile = bool(self._holder.profiled)
+        self._profiles = {
+            profile_of(n): replace(written.states[n], name=profile_of(n)) for n in self.members if self.has_profile
+        }
+        self.system = replace(written, lets=lets, inputs=lags.INPUTS | self._profiles)
+        vars(self.system)["states"] = {**written.states, **self.system.inputs}
         self.outputs = [
             Definition(name, written.states[name].indices, transform(part[name], lags.weighted))
             for part in parts
@@ -71,17 +76,16 @@ class Linearised:
                         part[ref.name].append(effect(system, held, End(ref, self._holder.constant(coefficient)), sign))
         return new, other
 
-    def at(
-        self,
-        values: Values,
-        t: float,
-        state: Floats,
-        growth: float = 0.0,
-        longest: float = np.inf,
-        spare: float = _SPARE,
-    ) -> Splitting:
-        """F and V = -T; in discrete time V = I - T. `growth` and `longest` are those of lags.py."""
-        twin, given = values.for_system(self.system), np.concatenate([state, [growth, longest]])
+    def inputs(
+        self, values: Values, state: Floats, growth: float = 0.0, longest: float = np.inf, profile: Floats | None = None
+    ) -> Floats:
+        """`growth` and `longest` are those of lags.py. `profile` is over all the states, and is that of profiles.py."""
+        shaped = values.states.positions(self.members if self.has_profile else ())
+        return np.concatenate([state, [growth, longest], (0 * state if profile is None else profile)[shaped]])
+
+    def at(self, values: Values, t: float, state: Floats, spare: float = _SPARE, **inputs: Any) -> Splitting:
+        """F and V = -T; in discrete time V = I - T."""
+        twin, given = values.for_system(self.system), self.inputs(values, state, **inputs)
         positions = twin.states.positions(self.members)
         is_delicate = self._has_kinks or (self._quotients and self._is_ratio_of_nothings(twin, t, given))
         found = self._chain(twin, t, given, np.inf if is_delicate else spare)
@@ -143,7 +147,8 @@ class Linearised:
     @cached_property
     def _quotients(self) -> list[Expr]:
         divisors = [parts[1] for node in self._nodes if (parts := operands(node, "/"))]
-        return [(*operands(divisor, "hold"), divisor)[0] for divisor in dict.fromkeys(divisors)]
+        divisors = [d for d in dict.fromkeys(divisors) if self.system.states_read(d).isdisjoint(self._profiles)]
+        return [(*operands(divisor, "hold"), divisor)[0] for divisor in divisors]
 
     def _is_ratio_of_nothings(self, values: Values, t: float, state: Floats) -> bool:
         """Such as the share of males that are fertile, where there are none at all. An empty class is not one."""
@@ -159,7 +164,7 @@ class Linearised:
 
     def empty_classes(self, values: Values, t: float, state: Floats) -> list[str]:
         """The divisors that are zero somewhere, as far as they have names."""
-        numbers = values.for_system(self.system).at(t, np.concatenate([state, [0.0, np.inf]]))
+        numbers = values.for_system(self.system).at(t, self.inputs(values, state))
         found = []
         for divisor in self._quotients if self.structure.is_epidemic else ():
             indices = ordered(divisor.free)

@@ -25,7 +25,8 @@ def origins(structure: Structure) -> dict[str, Routes]:
     moves.add_nodes_from(members)
     entering = []
     for flow in structure.values.system.flows:
-        sources, targets = ([end for end in ends if end.coefficient == ONE] for ends in flow.net)
+        whole = {end.ref.name for ends in (flow.stated or flow).net for end in ends if end.coefficient == ONE}
+        sources, targets = ([end for end in ends if end.ref.name in whole] for ends in flow.net)
         outside = [end for end in sources if end.ref.name not in members]
         inside = [end.ref.name for end in targets if end.ref.name in members]
         if outside:
@@ -52,7 +53,7 @@ def returned(structure: Structure, routes: dict[str, Routes], values: Values) ->
         dims = {origin: system.states[origin].dims for origin in routes[name]}
         mine = _named_like(system, system.states[name].dims, next(iter(dims.values())))
         shared = tuple(dim for dim in mine if all(dim in each for each in dims.values()))
-        people = _onto(start[name], mine, shared)
+        people = _onto(start[name], mine, shared) * numbers.number(system.cell_size(name))
         weights = {origin: np.zeros_like(start[origin]) for origin in dims}
         is_plain = list(dims.values()) == [shared]
         for choice in ("flux", "content", "equal")[2 * is_plain :]:
@@ -65,7 +66,9 @@ def returned(structure: Structure, routes: dict[str, Routes], values: Values) ->
                 weights[origin] += np.maximum(weight, 0) * _along(unplaced, shared, dims[origin])
         whole = sum(_onto(weights[origin], dims[origin], shared) for origin in dims)
         for origin, weight in weights.items():
-            arrays[origin] += weight / _along(whole, shared, dims[origin]) * _along(people, shared, dims[origin])
+            arrays[origin] += (
+                weight * _along(people / whole, shared, dims[origin]) / numbers.number(system.cell_size(origin))
+            )
     return state
 
 

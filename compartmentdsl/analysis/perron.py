@@ -103,7 +103,7 @@ def _arnoldi(splitting: Splitting, transposed: bool = False) -> tuple[float, Flo
     return (float(value[0].real), np.maximum(vector, 0)) if vector[splitting.is_state].min() > -1e-7 else None
 
 
-def eigenvectors(splitting: Splitting, radius: float) -> tuple[Floats, Floats]:
+def eigenvectors(splitting: Splitting, radius: float, least: float = 1e-30) -> tuple[Floats, Floats]:
     """The right and the left one, each with a sum of 1 over the states. Where blocks tie, they are a mixture."""
     F, is_state = splitting.F, splitting.is_state
     if cost(splitting.V - F) > CHEAP:
@@ -120,7 +120,7 @@ def eigenvectors(splitting: Splitting, radius: float) -> tuple[Floats, Floats]:
         right, left = _shares(right), _shares(left)
     if not gain > 1e9:
         raise not_converged("the dominant eigenvector")
-    return np.where(right > 1e-30, right, 0.0), np.where(left > 1e-30, left, 0.0)
+    return np.where(right > least, right, 0.0), np.where(left > least, left, 0.0)
 
 
 def _shares(vector: Floats) -> Floats:

@@ -15,8 +15,9 @@ from ..system.values import Values
 from ..tables.arrays import Floats
 from . import perron
 from .classes import Classes
+from .conditions import multiplying
 from .dials import Dial, crossing, elasticities
-from .generations import Found, Generations, multiplying
+from .generations import Found, Generations
 from .results import Block, Reproduction
 from .splitting import reached
 from .structure import Structure
@@ -55,11 +56,12 @@ def reproduction(
         entries = found.splitting.entries
         positions = found.splitting.positions[entries]
         right, left = (vector[entries] for vector in perron.eigenvectors(found.splitting, found.R0))
-        infected, infects = classes.totals(positions, right), classes.on_entry(positions, left)
+        infected, infects = classes.shares(positions, right), classes.worth(positions, left)
         whole = sum(infects.values())
         infects = {name: value / whole for name, value in infects.items()}
         if len(infected) == len(entries) <= _SHOWN:
-            entry_states, matrix = list(infected), perron.next_generation(found.splitting)
+            heads = classes.heads[positions]
+            entry_states, matrix = list(infected), perron.next_generation(found.splitting) * heads[:, None] / heads
     everyone = values.states.positions(values.system.compartments)
     asked = {
         "formula": formula,
@@ -141,7 +143,7 @@ def _elasticities(
         radius = analysis.find(changed).R0
         return math.log(radius) if radius > 0 else math.nan
 
-    slopes, remarks = elasticities(values, measure, 1e-2 if analysis.is_periodic else 1e-3)
+    slopes, remarks = elasticities(values, measure, analysis.is_periodic)
     notes += remarks
     return slopes
 

@@ -15,11 +15,12 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from ..compiler.kernel import Bound
-from ..diagnostics import ModelError, RunError, error, listing
+from ..diagnostics import RunError, error, listing
 from ..system.description import STEP
 from ..system.values import Values
 from ..tables.arrays import Floats
 from .classes import Classes
+from .conditions import stuck
 from .factoring import not_converged
 from .flat import Runner
 from .orbit import orbit
@@ -63,6 +64,10 @@ class Year:
         self.positions = values.states.positions(seasons.structure.members)
         self.length = self._period()
         self._is_moving, self._lowest = True, 0.0
+        self._drifts = any(
+            m.kind == "drift" and m.compartment in seasons.structure.members for m in values.system.movements
+        )
+        self._profile = np.full(len(self.positions), 1 / len(self.positions))
         start = seasons.free.start(values)
         self._keep_settings(start)
         self._refuse_drift(start)
@@ -157,7 +162,9 @@ class Year:
         return np.array([self.image((units == at).astype(float), scale)[block] for at in block]).T
 
     def whole(self, scale: float = 1.0) -> Floats | None:
-        """The monodromy matrix, if it is small enough to form."""
+        """The monodromy matrix, if there is one and it is small enough to form."""
+        if self._drifts:
+            return None
         everything = np.arange(len(self.positions))
         seeds = np.random.default_rng(0).uniform(0.2, 1, (2, len(everything)))
         one, other, both = (
@@ -181,6 +188,8 @@ class Year:
         return sorted(members(labels, np.unique(labels)), key=lambda block: block[0])
 
     def multiplier(self, block: Any, scale: float) -> float:
+        if self._drifts:
+            return self._by_powers(scale)
         if len(block) <= _SMALL_BLOCK:
             matrix = self.monodromy(block, scale)
             return float(np.abs(np.linalg.eigvals(matrix)).max()) if np.isfinite(matrix).all() else math.inf
@@ -204,6 +213,17 @@ class Year:
         except linalg.ArpackError:
             raise not_converged("the Floquet multiplier") from None
 
+    def _by_powers(self, scale: float) -> float:
+        """Drift is in proportion to the seed but not linear in it, so the seed is run until its shape settles."""
+        for _ in range(500):
+            image = self.image(self._profile, scale)
+            if not 1e-100 < (size := float(image.sum())) < math.inf:
+                return size
+            before, self._profile = self._profile, np.maximum(image, 0) / size
+            if np.abs(self._profile - before).sum() < 1e-8:
+                return size
+        raise not_converged("the Floquet multiplier")
+
     def threshold(self, block: Any) -> float:
         """The R at which the multiplier is 1 once new infections are divided by it; 0 if they play no part."""
         known: dict[float, float] = {}
@@ -217,7 +237,7 @@ class Year:
         if bracket is None:
             if excess(0.0) < -1e-9 or abs(excess(0.0) - excess(-1.0)) < 1e-9:
                 return 0.0
-            raise self._stuck(block)
+            raise stuck(self._seasons.structure, Classes(self._given).at(self.positions[block]))
         from scipy.optimize import brentq
 
         root = brentq(excess, *bracket, xtol=1e-12)
@@ -227,11 +247,6 @@ class Year:
                 "E606", "within one period the infection swings over too many orders of magnitude to be followed"
             )
         return math.exp(-root)
-
-    def _stuck(self, block: Any) -> ModelError:
-        names = Classes(self._given).at(self.positions[block])
-        span = self._given.system.compartments[names[0].partition("[")[0]].span
-        return error("E602", f"nobody ever leaves {listing(names)}, so there is no R0", span, "add recovery or death")
 
 
 def _bracket(excess: Callable[[float], float]) -> tuple[float, float] | None:

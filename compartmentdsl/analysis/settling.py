@@ -20,6 +20,7 @@ from .flat import Runner, TooLong, flattened, formulas_of
 Fate = Literal["settles", "grows", "cycles"]
 
 _HORIZONS = 22  # each four times as long as the last
+_QUIET = 5
 _GROWN = 1e30
 _MAP_STEPS = 20_000
 
@@ -78,18 +79,20 @@ class Settler:
                 raise TooLong(np.abs(state).max() > ceiling)
         atol = 1e-14 * min((size for size in sizes if size), default=1e-6)
         length, steps = 10 / (fastest or 1.0), max(5000, min(most_steps, 400_000_000 // len(state)))
+        quiet: Any = 0
         for _ in range(_HORIZONS):
             before = state
             state = self._continuous.run(values, state, np.array([0, length]), 1e-10, atol, steps, ceiling).rows[-1]
             if np.abs(state).max() > ceiling:
                 raise TooLong(True)
-            moved, (change, turnover, _) = np.abs(state - before), self._rates(values, state)
+            moved = np.abs(state - before)
             is_gone = (np.abs(state) < 10 * atol) & (moved > 1e-3 * np.abs(state))
+            change, turnover, _ = self._rates(values, snapped := np.where(is_gone, 0.0, state))
             # Rounding alone moves a conserved total by a little in each unit of time.
-            is_still = (moved <= 1e-9 * np.abs(state) + 1e-15 * length * turnover) & (
-                np.abs(change) <= 1e-13 * turnover
-            )
-            yield np.where(is_gone, 0.0, state), ~(is_gone | is_still)
+            is_still = moved <= 1e-9 * np.abs(state) + 1e-15 * length * turnover
+            # Beside a switch, the change need never fall to rounding. Then it is enough that nothing moves for long.
+            quiet = np.where(is_still, quiet + 1, 0)
+            yield snapped, ~(is_gone | (is_still & (np.abs(change) <= 1e-13 * turnover)) | (quiet > _QUIET))
             length *= 4
 
     def _rates(self, values: Values, state: Floats) -> tuple[Floats, Floats, float]:

@@ -11,6 +11,7 @@ from sympy.printing.str import StrPrinter
 
 from ..system.description import System
 
+_WORTH_FACTORING = 70  # operations
 _ESCAPES = {**{c: "\\" + c for c in "#$%&_{}"}, "\\": r"\backslash{}", "^": r"\^{}", "~": r"\~{}"}
 
 
@@ -27,8 +28,10 @@ def tidied(formula: Any, back: dict[Any, Any], number: Callable[[Any], float]) -
         return sympy.Pow(tidied(formula.base, back, number), formula.exp, evaluate=False)
     if formula.is_Mul and any(power.exp == sympy.S.Half for power in formula.atoms(sympy.Pow)):
         return formula.xreplace(back)
-    routes = sympy.Add(*(sympy.factor(term) for term in sympy.Add.make_args(formula)))
-    forms = [sympy.factor(formula), sympy.factor_terms(routes), routes, formula]
+    forms = [sympy.factor_terms(formula), formula]
+    if sympy.count_ops(formula) < _WORTH_FACTORING:
+        routes = sympy.Add(*(sympy.factor(term) for term in sympy.Add.make_args(formula)))
+        forms = [sympy.factor(formula), sympy.factor_terms(routes), routes, *forms]
     forms = [_upright(form.xreplace(back), number) for form in forms]
     return min(forms, key=lambda form: len(as_pop(form)))
 

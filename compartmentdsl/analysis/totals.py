@@ -10,6 +10,7 @@ from scipy import linalg, sparse
 
 from ..system.description import System
 from ..tables.arrays import Floats
+from .classes import heads
 from .field import SMALL, Rates
 
 
@@ -76,4 +77,4 @@ def _head_counts(rates: Rates, written: System) -> Any:
             labels[layout.slices[name]] = count + np.ravel(label)
         count = labels.max() + 1
     states = np.flatnonzero(labels >= 0)
-    return sparse.csr_array((np.ones(len(states)), (labels[states], states)), shape=(count, layout.size))
+    return sparse.csr_array((heads(rates.values)[states], (labels[states], states)), shape=(count, layout.size))

@@ -49,7 +49,7 @@ class Vanishing:
                 return all(self(item, empty) for item in items)
             case Op("*" | "scale", args):  # a factor that is written as 0 is a value like any other
                 return any(self(arg, empty) for arg in args if self.reads(arg))
-            case Op("/" | "neg" | "hold" | "delay" | "^", args):
+            case Op("/" | "neg" | "hold" | "delay" | "face" | "^", args):
                 return bool(self.reads(args[0])) and self(args[0], empty)
             case Op("+" | "-", args) if all(self(arg, empty) for arg in args):
                 return True

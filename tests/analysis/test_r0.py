@@ -48,6 +48,15 @@ KNOWN = {
         sqrt(0.5 * 2 / 0.2 * 0.5 * 0.4 / 0.1),
         "Em Im Ih",
     ),
+    "vaccination that leaves nobody susceptible": (
+        """compartment S = 0.9, V, W, I = 0.1
+        S -> V rate 0.3
+        S -> W rate 0.1
+        S, V -> I rate 0.8 * I
+        I -> rate 0.2""",
+        3,
+        "I",
+    ),
     "a tally of the dead": (
         """compartment S = 900, I = 100, R, D, cases
         -> S flux 20
