@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ..system.description import Definition, System
 from ..system.expressions import Axis, Const, Expr, Index, Listed, Op, Ref, Time, walk
-from ..system.functions import CURVES
+from ..system.functions import BEND, CURVES
 from . import lookups
 from .ir import Function, Integer, Module, double
 from .loops import Nest, Program
@@ -279,7 +279,11 @@ class _Body:
         share = let(f"fdiv double {b}, {let(f'fadd double {a}, {b}')}")
         tests = (let(f"fcmp {test} double {share}, {end}") for test, end in (("ogt", _ZERO), ("ole", _ONE)))
         is_monotone = let("and i1 {}, {}".format(*tests))
-        return let(f"fadd double {cell}, {self._select(is_monotone, let(f'fmul double {a}, {share}'), _ZERO)}")
+        both = let(f"fmul double {share}, {let(f'fsub double {_ONE}, {share}')}")
+        bend = let(f"fmul double {double(BEND)}, {let(f'fmul double {both}, {both}')}")
+        bend = let(f"fmul double {bend}, {let(f'fsub double {share}, {double(0.5)}')}")
+        rise = let(f"fmul double {a}, {let(f'fadd double {share}, {bend}')}")
+        return let(f"fadd double {cell}, {self._select(is_monotone, rise, _ZERO)}")
 
     def _lookup(self, name: str, args: Sequence[Expr]) -> str:
         call, tables = self._translator.call, [arg for arg in args[name != "past" :] if isinstance(arg, Ref)]

@@ -15,9 +15,10 @@ def exprel(x):
 ''',
     "face": '''
 def face(cell, behind, ahead):
-    """The density at the face ahead of a cell, with van Leer's limiter."""
+    """The density at the face ahead of a cell, limited so that no new peak or trough appears."""
     a, b = cell - behind, ahead - cell
-    return cell + np.where(np.sign(a) * np.sign(b) > 0, a * np.divide(b, a + b), 0.0)
+    w = np.divide(b, a + b)
+    return cell + np.where((w > 0) & (w <= 1), a * (w + 16 / 3 * (w * (1 - w)) ** 2 * (w - 0.5)), 0.0)
 ''',
     "at": '''
 def at(array, *positions):

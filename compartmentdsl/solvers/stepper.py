@@ -24,6 +24,8 @@ _NEXT_TO_NOTHING = 1e-290
 _DENSE_STATES = 250
 _LARGE = 2000  # states
 _FADED = 1e-8  # of its peak
+_FED = 1e-4  # the same, for what may be fed by the feet of a cohort
+_GRID_RTOL = 1e-6
 _SHORT_LAG = 1e-5  # of the length of the run
 _SCHEMES = {  # the routines for a step, and for the polynomial through it
     "map": ("fixed", "iterate", "level"),
@@ -63,6 +65,8 @@ class Stepper:
         if n > _LARGE and run.is_relative:
             fading = values.states.pack({name: name not in programs.multiplying for name in values.system.states})
             self.vector(run.fading)[:] = _FADED * run.rtol * fading
+        if values.system.movements and run.is_relative:
+            self._suit_the_cells()
         if plan.step:
             run.origin, run.stride, run.divisor = grid(values.start, plan.step)
             run.is_map = plan.method == "map"
@@ -71,6 +75,25 @@ class Stepper:
         self._bind_model()
         self._patience = 300 + n * n // 40 if n <= _DENSE_STATES else 10_000
         self.use("explicit" if plan.method == "auto" else plan.method)
+
+    def _suit_the_cells(self) -> None:
+        """The error of the grid is far larger than that of time, so dearer steps would gain nothing."""
+        run, values = self.run, self.values
+        if self.plan.rtol == DEFAULT_RTOL:
+            run.rtol = _GRID_RTOL
+        system, lines = values.system, []
+        drifting = {system.dims[movement.axis].base for movement in system.movements if movement.kind == "drift"}
+        for name, state in system.states.items():
+            where, shape = values.states.slices[name], values.states.shapes[name]
+            along = [at for at, dim in enumerate(state.dims) if system.dims[dim].base in drifting]
+            for at in along:
+                is_ring = system.dims[state.dims[at]].periodic
+                lines.append((where.start, where.stop, shape[at], math.prod(shape[at + 1 :]), is_ring))
+            if drifting and not along and name not in self.programs.multiplying:
+                self.vector(run.fading)[where] = _FED * run.rtol
+        if lines:
+            run.line_count = len(self.point("lines", np.array(lines, dtype=np.int64)))
+            self.point("near", np.zeros(run.n))
 
     def _bind_model(self) -> None:
         run = self.run
@@ -157,7 +180,7 @@ class Stepper:
         return self._memory[start : start + self.run.n]
 
     def use(self, method: str) -> None:
-        run, (module, step, dense) = self.run, _SCHEMES[method]
+        run, (module, step, dense) = self.run, _SCHEMES.get(method, ("fixed", "handed", "straight"))
         scheme = routines(module)
         self.method = method
         run.step, run.dense = scheme.address[step], scheme.address[dense]
@@ -188,7 +211,7 @@ class Stepper:
             from .sparse import SparseAlgebra
 
             self.sparse = SparseAlgebra(self, slopes)
-            if self.plan.rtol == DEFAULT_RTOL and run.is_relative and not self.ramps:
+            if run.rtol == DEFAULT_RTOL and run.is_relative and not self.ramps:
                 run.looser = 100.0  # steps are dear, and this still leaves six digits
             return
         run.inner, run.entry_count, run.hold = entries.inner.size, len(entries.rows), 1.2

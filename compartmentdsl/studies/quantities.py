@@ -48,7 +48,7 @@ def quantity(values: Values, context: Declarations, text: str, kept: Collection[
             message = f"`{text}` has a value for each `{others[0].dim}`, and they may not be meant to be added up"
             raise error("E402", message, None, f"write `sum({text})`, or name a class, as in `[{example}]`")
         over = f" for {', '.join(index.name for index in others)}" * (len(others) < len(value.free))
-        value = _formula(values.system, context, f"sum({text}{over})")
+        value = _formula(values.system, context, f"integral({text}{over})")
     return Quantity(text, value, ordered(value.free), tuple(index.dim for index in others))
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from .algebra import add, choose, div, mul, neg, op, sub
 from .expressions import ONE, ZERO, Const, Expr, Listed, Op, Ref
+from .functions import BEND
 
 Gradient = dict[Ref, Expr]
 _TWO = Const(2.0)
@@ -98,13 +99,21 @@ def _chain(y: Op, slopes: list[Expr]) -> Expr:
         case "atan2":
             return div(sub(mul(b, da), mul(a, db)), add(op("^", a, _TWO), op("^", b, _TWO)))
         case "face":
-            behind, ahead = sub(a, y.args[1]), sub(b, a)
-            rise = op("face", ZERO, neg(behind), ahead)
-            first, second = (mul(div(rise, gap), div(rise, gap)) for gap in (behind, ahead))
+            first, second = _face_slopes(sub(a, y.args[1]), sub(b, a))
             return add(da, add(mul(first, sub(da, slopes[1])), mul(second, sub(db, da))))
         case "interpolate":
             return mul(op("slope", *y.args), da)
     return mul(_SLOPES[y.name](a, y), da) if y.name in _SLOPES else ZERO
+
+
+def _face_slopes(behind: Expr, ahead: Expr) -> tuple[Expr, Expr]:
+    """Those of the rise from a cell to its face, by the differences behind the cell and ahead of it."""
+    w = div(ahead, add(behind, ahead))
+    rest, is_monotone = sub(ONE, w), op("face", ZERO, neg(behind), ahead)
+    both = mul(w, rest)
+    limiter = add(w, mul(mul(Const(BEND), mul(both, both)), sub(w, Const(0.5))))
+    slope = add(ONE, mul(mul(Const(BEND), both), sub(mul(Const(5.0), both), ONE)))
+    return choose(is_monotone, sub(limiter, mul(both, slope))), choose(is_monotone, mul(mul(rest, rest), slope))
 
 
 def _scaled(a: Expr, b: Expr) -> Expr:

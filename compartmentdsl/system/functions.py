@@ -21,6 +21,8 @@ KINKS = frozenset({"if", "min", "max", "abs", "sign", "floor", "ceil", "mod", "<
 # Functions of x and a table of knots. Their other two operands are the first elements of the rows of x and of y.
 CURVES = frozenset({"interpolate", "steps", "slope", "knots passed"})
 
+BEND = 16 / 3  # of the limiter in `face`
+
 
 def curve(name: str, x: Any, xs: Any, ys: Any) -> Any:
     """One of `CURVES`, with the knots along the last axis of `xs` and `ys`."""
@@ -44,9 +46,13 @@ def _quotient(a: Any, b: Any) -> Any:
 
 
 def _face(cell: Any, behind: Any, ahead: Any) -> Any:
-    """The value at the face ahead of a cell. Its slope is van Leer's: the harmonic mean of the two, or 0 at a peak."""
+    """The value at the face ahead of a cell: between the cell's and the next, and at most twice the cell's.
+
+    The limiter is that of van Leer (1974), bent in the middle to the slope of third order. At a peak it is flat.
+    """
     a, b = np.subtract(cell, behind), np.subtract(ahead, cell)
-    return cell + np.where(((a > 0) & (b > 0)) | ((a < 0) & (b < 0)), a * np.divide(b, a + b), 0.0)
+    w = np.divide(b, a + b)
+    return cell + np.where((w > 0) & (w <= 1), a * (w + BEND * (w * (1 - w)) ** 2 * (w - 0.5)), 0.0)
 
 
 def _worth_one(test: Callable[..., Any]) -> Callable[..., Any]:

@@ -26,9 +26,10 @@ def placed(ref: Ref, axis: int, position: Expr) -> Ref:
 
 
 def ghost(near: Expr, far: Expr) -> Expr:
-    """The next in the row far, near. To first order it is 2 near - far, but it keeps the sign of `near`."""
-    square = mul(near, near)
-    return mul(mul(TWO, near), div(square, add(square, mul(far, far))))
+    """The next in the row far, near: near^2 / far to second order, but always from 0.5 to 2.5 times `near`."""
+    a, b = mul(near, near), mul(far, far)
+    rise = div(sub(a, b), add(a, b))
+    return mul(near, add(ONE, mul(rise, add(ONE, mul(HALF, rise)))))
 
 
 class Readings:
@@ -126,11 +127,12 @@ class Readings:
         here = self._reference(ref, axis + 1)
         cells = dim.cells_to(point)
         offset, terms = sub(sub(cells, op("floor", cells)), HALF), [here]
-        for by, distance, end in ((1.0, offset, "last"), (-1.0, neg(offset), "first")):
+        for by, distance in ((1.0, offset), (-1.0, neg(offset))):
             beside = shift(dim.name, cell, Const(by))
             rise = sub(self._reference(placed(ref, axis, beside), axis + 1), here)
             if not dim.periodic:
-                to_edge = sub(self._at_edge(placed(ref, axis, Axis(end, dim.name)), axis, dims), here)
+                edge = Axis("last" if by > 0 else "first", dim.name)
+                to_edge = sub(self._at_edge(placed(ref, axis, edge), axis, dims), here)
                 rise = choose(inside(dim.name, beside), rise, mul(TWO, to_edge))
             terms.append(mul(op("max", distance, ZERO), rise))
         return total(terms)

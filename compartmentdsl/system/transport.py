@@ -1,7 +1,7 @@
 """Diffusion and drift as flows between neighbouring cells: a finite-volume scheme of second order.
 
 Each flow vanishes with its source, so no density turns negative. Drift carries the density at the face as the upwind
-cell gives it, with the limiter of van Leer (1974).
+cell gives it, through the limiter of `face` in functions.py.
 """
 
 from __future__ import annotations
@@ -58,23 +58,46 @@ class _Way:
 
     def drift(self) -> Iterator[Flow]:
         cell, width = self._cell, self._dim.width
-        ahead, behind = self._at(cell, self._ahead), self._at(cell, self._behind)
-        if not self._dim.periodic:
-            first = self._at(cell, self._back)
-            outside = ghost(first, self._at(ahead, self._back))
-            for where, value in self._fixed(self._back):
-                outside = choose(where, ghost(value, first), outside)
-            behind = choose(inside(self._dim.name, self._behind), behind, outside)
-        speed = _forward(self._along(self._changed(self._mean, self._at_face)))
-        yield self._flow(self._index, self._ahead, "flux", mul(div(speed, width), op("face", cell, behind, ahead)))
+        flux = mul(div(_forward(self._speed()), width), self._carried(cell))
+        yield self._flow(self._index, self._ahead, "flux", flux)
         if self._dim.periodic:
             return
         speed = self._along(self._readings.of(self._at(self._movement.law, self._edge)))
-        fixed, last = self._fixed(self._edge), self._at(cell, self._edge)
+        fixed, last = self._fixed(self._edge), placed(cell, self._axis, self._edge)
         leaving = self._readings.carried_out(last, self._axis) if fixed else self._readings.of(last)
         yield self._flow(self._edge, None, "flux", mul(div(_forward(speed), width), leaving))
         for where, value in fixed:
             yield self._flow(None, self._edge, "flux", mul(div(_forward(neg(speed)), width), value), where)
+
+    def _carried(self, cell: Ref) -> Expr:
+        """The density at the face ahead, as this cell gives it."""
+        ahead, behind = self._at(cell, self._ahead), self._at(cell, self._behind)
+        if not self._dim.periodic:
+            first = self._at(cell, self._back)
+            outside = ghost(first, self._at(ahead, self._back))
+            for where, value in self._fixed(self._back) if cell == self._cell else ():
+                outside = choose(where, ghost(value, first), outside)
+            behind = choose(inside(self._dim.name, self._behind), behind, outside)
+        return op("face", cell, behind, ahead)
+
+    def _speed(self) -> Expr:
+        """At the face ahead. One that falls with the density is set by those in front, as in a queue, and one that
+        rises with it by those behind. With the mean of the two, a jam would overshoot."""
+        name, back = self._cell.name, _Way(self._system, self._readings, self._movement, -self._by)
+        sides = [self._carried, lambda ref: self._at(back._carried(ref), self._ahead)]
+        # The faces are put in after the edges are read, since their ghosts read the cells at the edges.
+        law = self._along(self._changed(lambda ref: ref if ref.name == name else self._mean(ref), self._at_face))
+        here, there = (self._in_this_cell(law, name, side) for side in sides)
+        crowding = sub(sides[1](self._cell), sides[0](self._cell))
+        rises = op("face", ZERO, neg(crowding), sub(there, here))  # not 0 where the two have one sign
+        return choose(rises, here, there)
+
+    def _in_this_cell(self, law: Expr, name: str, change: Callable[[Ref], Expr]) -> Expr:
+        if self._index not in law.free:
+            return law
+        if isinstance(law, Ref):
+            return change(law) if law.name == name and self._index in law.subs else law
+        return law.rebuilt([self._in_this_cell(child, name, change) for child in law.children])
 
     def _along(self, speed: Expr) -> Expr:
         return speed if self._by > 0 else neg(speed)

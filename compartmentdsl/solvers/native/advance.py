@@ -190,8 +190,9 @@ def _watch(run: Run) -> None:
     for i in range(run.n):
         lowest = min(lowest, y[i] * watched[i])
     if lowest < 0.0:
+        feet = 1e-3 * run.rtol * run.biggest if run.line_count else 0.0  # whatever a cohort's feet feed is as unsure
         for i in range(run.n):
-            if y[i] * watched[i] < -10.0 * (run.rtol * run.peak[i] + run.floor[i]) and run.negative < 0:
+            if y[i] * watched[i] < -10.0 * (run.rtol * run.peak[i] + run.floor[i] + feet) and run.negative < 0:
                 run.negative = i
                 run.negative_time = run.t if run.is_map else _zero_time(run, i)
 

@@ -8,17 +8,20 @@ the floor is that. By default it is next to nothing, so an infection of 1e-20 ha
   in `spared`, for one that starts so abruptly that the rounding of the time shows in it.
 - In a large model, a state that has no way to multiply, once it is far below its own peak. `fading` says how far.
   To follow a fast decay down to 1e-290 takes some 17,000 steps.
+- In a model with drift, a density that falls by more than half from cell to cell. The grid does not resolve that, and
+  the limiter makes the feet of a cohort so steep that no step would be short enough. It counts as falling by half.
 - Rounding. A state that is the difference of large terms is known no better than they are. `jiggle` finds
   out how well, by moving every state in its last digits.
 """
 
 from __future__ import annotations
 
-from ...compiler.subset import Doubles
+from ...compiler.subset import Doubles, offset
 from .record import Run
 
 EPSILON = 2.0**-52
 _MOST_ESCAPES = 200
+_REACH = 100  # cells, past which halving leaves nothing that counts
 
 
 def derivative(run: Run, t: float, y: Doubles, out: Doubles) -> None:
@@ -48,6 +51,41 @@ def update_floors(run: Run) -> None:
         floor[i] = least[i] + noise[i] + fading[i] * top + (run.rtol * small if top < small else 0.0)
         biggest = max(biggest, top)
     run.biggest = biggest
+    if run.line_count:
+        _spare_feet(run)
+
+
+def _spare_feet(run: Run) -> None:
+    """`lines` has five numbers for each array and each axis with drift: start, end, length, stride, and 1 for a ring."""
+    near = run.near
+    for k in range(run.line_count):
+        start = run.lines[5 * k]
+        end = run.lines[5 * k + 1]
+        length = run.lines[5 * k + 2]
+        stride = run.lines[5 * k + 3]
+        if k == 0 or run.lines[5 * k - 5] != start:
+            for i in range(start, end):
+                near[i] = abs(run.y[i])
+        for block in range((end - start) // (length * stride)):
+            for i in range(stride):
+                _spread(offset(near, start + block * length * stride + i), length, stride, run.lines[5 * k + 4])
+    for i in range(run.n):
+        run.floor[i] += run.rtol * near[i]
+
+
+def _spread(line: Doubles, length: int, stride: int, is_ring: int) -> None:
+    """Each value reaches the others, halved with each cell. The last reach the first, where they may be reborn."""
+    up = 0.0
+    down = 0.0
+    for i in range(max(0, length - _REACH), length):
+        up = max(0.5 * up, line[i * stride])
+        down = max(0.5 * down, line[(length - 1 - i) * stride]) if is_ring else 0.0
+    for i in range(length):
+        up = max(0.5 * up, line[i * stride])
+        line[i * stride] = up
+    for i in range(length):
+        down = max(0.5 * down, line[(length - 1 - i) * stride])
+        line[(length - 1 - i) * stride] = down
 
 
 def jiggle(run: Run, moved: Doubles, change: Doubles) -> None:

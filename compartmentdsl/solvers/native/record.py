@@ -33,7 +33,7 @@ _FIELDS: dict[Any, str] = {
         "jump_left jump_right"
     ),
     ctypes.c_int64: (
-        "n first_incidence is_map is_relative is_smooth "
+        "n line_count first_incidence is_map is_relative is_smooth "
         "restart closing "  # the state or the model has changed; the row at `stop` is to be written
         "budget attempts count escapes negative "
         "has_dense is_warm jacobian_age signs patience advice "
@@ -45,14 +45,14 @@ _FIELDS: dict[Any, str] = {
     DOUBLES: (
         "p y f y_old f_old between "
         "poly "  # the last step as five rows of coefficients, in the fraction of the step
-        "peak floor least noise spared fading watched scratch "
+        "peak floor least noise spared fading near watched scratch "
         "times rows past "
         "rhs_work observe_work trigger_work switch_work partial_work "
         "known samples due probe "
         "linear_state vector slopes entry_signs entry_values matrices row_work krylov"
     ),
     ctypes.POINTER(ctypes.c_int64): (
-        "past_sources entry_rows entry_columns entry_places pivots "
+        "lines past_sources entry_rows entry_columns entry_places pivots "
         "entry_starts left_out order rank factor_starts factor_columns factor_diagonals"
     ),
     _Kernel: "rhs observe trigger switch partial",
