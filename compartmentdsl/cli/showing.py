@@ -51,10 +51,10 @@ def diagram(model: Model, output: Path | None, language: str | None, expand: boo
 
 @pop.command("compile")
 @takes_model
-@click.option("--to", type=click.Choice(["python", "matrix", "latex"]), default="python", show_default=True)
+@click.option("--to", type=click.Choice(["python", "matrix", "latex", "sbml"]), default="python", show_default=True)
 @click.option("-o", "--output", type=FILE, help="Save it in this file.")
 def compile_(model: Model, to: str, output: Path | None) -> None:
-    """Print what a model means: as NumPy code, as a matrix, or as equations."""
+    """Print what a model means: as NumPy code, as a matrix, as equations, or as SBML."""
     if output:
         saving.check_target(output)
     if to == "matrix":
@@ -68,7 +68,28 @@ def compile_(model: Model, to: str, output: Path | None) -> None:
         from ..present.latex import equations
 
         deliver([equations(model._values)], output)
+    elif to == "sbml":
+        from ..exchange.exporting import sbml_of
+
+        deliver([sbml_of(model._values)], output)
     else:
         from ..present.python_module import module
 
         deliver([module(model._values)], output)
+
+
+@pop.command("import")
+@click.argument("file", type=FILE)
+@click.option("-o", "--output", type=FILE, help="Save it in this file.")
+def import_(file: Path, output: Path | None) -> None:
+    """Write an SBML model as a .pop file."""
+    from ..exchange.importing import as_source_of
+    from ..language import checker
+
+    if output:
+        saving.check_target(output)
+    if output and output.suffix.lower() in (".xml", ".sbml"):
+        raise error("E403", f"`{output}` would be taken for SBML", None, "give it a name that ends in .pop")
+    source = as_source_of(file)
+    checker.check(source, file.parent, file.stem)
+    deliver([source.text], output)

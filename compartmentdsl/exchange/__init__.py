@@ -1,0 +1,1 @@
+"""SBML in and out. importing.py and exporting.py are the two ways in."""
