@@ -31,7 +31,7 @@ def guarded(command: click.Command) -> None:
     sys.setrecursionlimit(_RECURSION)
     warnings.simplefilter("ignore")
     warnings.simplefilter("always", ModelWarning)
-    warnings.showwarning = lambda warning, *_: say(warning.diagnostic)  # type: ignore[assignment]
+    warnings.showwarning = lambda warning, *_: say(warning.diagnostic)
     try:
         try:
             command.main(prog_name="pop")

@@ -22,6 +22,8 @@ _DASHES = ("-", "--", ":", "-.")
 _MOST_PANELS = 12
 _MOST_TICKS = 20
 _SNAPSHOTS = 3
+_PROFILES = 6
+_BANDS_APART = 6
 _SAMPLE_RUNS = 8
 _LETTERS_AN_INCH = 10
 
@@ -48,30 +50,58 @@ def _panels(table: Table) -> list[Callable[[Any], None]]:
     system, names = table.values.system, list(table.layout.slices)
     compartments = [name for name in names if name in system.compartments]
     panels: list[Callable[[Any], None]] = []
-    if compartments:
-        totals = [table.by_run(name).sum(axis=-1) for name in compartments]
+    if table.runs > 1 and len(compartments) <= _BANDS_APART:  # they would hide each other
+        for name in compartments:
+            panels.append(
+                partial(
+                    _lines, table, f"{name}, all classes" if table.dims(name) else name, [name], [table.heads(name)]
+                )
+            )
+    elif compartments:
+        totals = [table.heads(name) for name in compartments]
         title = "totals over all classes" if any(map(table.dims, compartments)) else ""
         panels.append(partial(_lines, table, title, compartments, totals))
     if table.runs > 1 and table.died_out()[-1]:
         panels.append(partial(_deaths, table))
     for name in sorted(names, key=lambda name: bool(table.dims(name))):
-        block, dims = table.by_run(name), table.dims(name)
-        if not dims:
-            panels += [partial(_lines, table, name, [name], [block[..., 0]])] * (name not in compartments)
-        elif block.shape[-1] <= len(_COLOURS):
-            labels = [", ".join(labels) for labels in table.classes(name)]
-            panels.append(partial(_lines, table, name, labels, list(np.moveaxis(block, -1, 0))))
-        elif len(dims) == 2 and all(system.dims[dim].labels is None for dim in dims):
-            rows = np.unique(np.linspace(0, len(table.t) - 1, _SNAPSHOTS + 1)[1:].astype(int))
-            panels += [partial(_snapshot, table, name, row) for row in rows]
-        else:
-            panels.append(partial(_heat_map, table, name, block.mean(axis=0)))
+        panels += _panels_of(table, name) if table.dims(name) or name not in compartments else []
     return panels
+
+
+def _panels_of(table: Table, name: str) -> list[Callable[[Any], None]]:
+    system, block, dims = table.values.system, table.by_run(name), table.dims(name)
+    along = tuple(dim for dim in dims if dim in system.axes)[:2]
+    if along and (along == dims or name in system.compartments):
+        others = [dim for dim in dims if dim not in along]
+        title, array = name + f", all {' and '.join(others)}" * bool(others), table.heads(name, along)[0]
+    elif block.shape[-1] <= len(_COLOURS):
+        labels = [", ".join(labels) or name for labels in table.classes(name)]
+        return [partial(_lines, table, name, labels, list(np.moveaxis(block, -1, 0)))]
+    else:
+        # The median of a class that few runs reach is 0, so these pictures show the mean.
+        title, array = f"mean of {name}" if table.runs > 1 else name, block.mean(axis=0)
+        if len(dims) != 2 or any(system.dims[dim].labels is not None for dim in dims):
+            return [partial(_heat_map, table, name, title, array)]
+        along, array = dims, array.reshape(-1, *table.layout.shapes[name])
+    if len(along) == 1:
+        return [partial(draw, table, along[0], title, array) for draw in (_profiles, _space_and_time)]
+    return [
+        partial(_snapshot, table, along, title, array, row) for row in _even_rows(table, _SNAPSHOTS + 1)[-_SNAPSHOTS:]
+    ]
+
+
+def _even_rows(table: Table, count: int) -> list[int]:
+    return sorted({int(row) for row in np.linspace(0, len(table.t) - 1, count)})
 
 
 def _text(text: str) -> str:
     """Matplotlib would typeset what stands between dollars."""
     return text.replace("$", r"\$")
+
+
+def _plain(axes: Any) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.margins(x=0)
 
 
 def _time_axis(table: Table, axes: Any) -> None:
@@ -102,8 +132,7 @@ def _lines(table: Table, title: str, labels: Sequence[str], series: Sequence[Flo
     axes.set_title(_text(title) if title != labels[0] else "", fontsize="medium")
     if table.values.system.compartments.keys() & {title, *labels}:  # or a constant total would show its rounding
         axes.update_datalim([(table.t[0], 0)])
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.margins(x=0)
+    _plain(axes)
     _time_axis(table, axes)
 
 
@@ -115,34 +144,53 @@ def _deaths(table: Table, axes: Any) -> None:
         _text(f"died out: no {listing(table.chance.vital, 5).replace('`', '').replace(' and ', ' or ')} left"),
         fontsize="medium",
     )
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.margins(x=0)
+    _plain(axes)
     _time_axis(table, axes)
 
 
-def _mean_of(table: Table, name: str) -> str:
-    """Maps show the mean, since the median of a class that few runs reach is 0."""
-    return f"mean of {name}" if table.runs > 1 else name
-
-
-def _heat_map(table: Table, name: str, block: Floats, axes: Any) -> None:
+def _over_time(table: Table, title: str, edges: Floats, block: Floats, axes: Any) -> None:
     middles = (table.t[1:] + table.t[:-1]) / 2
-    edges = np.concatenate([table.t[:1], middles, table.t[-1:] + (len(table.t) == 1)])
-    image = axes.pcolorfast(edges, np.arange(block.shape[1] + 1) - 0.5, block.T, cmap="viridis")
+    times = np.concatenate([table.t[:1], middles, table.t[-1:] + (len(table.t) == 1)])
+    axes.figure.colorbar(axes.pcolorfast(times, edges, block.T, cmap="viridis"), ax=axes)
+    axes.set_title(title, fontsize="medium")
+    _time_axis(table, axes)
+
+
+def _heat_map(table: Table, name: str, title: str, block: Floats, axes: Any) -> None:
+    _over_time(table, title, np.arange(block.shape[1] + 1) - 0.5, block, axes)
     ticks, classes = range(0, block.shape[1], math.ceil(block.shape[1] / _MOST_TICKS)), table.classes(name)
     axes.set_yticks(ticks, [_text(", ".join(classes[at])) for at in ticks], fontsize="x-small")
     axes.set_ylabel(", ".join(table.dims(name)))
-    axes.set_title(_mean_of(table, name), fontsize="medium")
-    axes.figure.colorbar(image, ax=axes)
-    _time_axis(table, axes)
 
 
-def _snapshot(table: Table, name: str, row: int, axes: Any) -> None:
-    array = table.by_run(name).mean(axis=0).reshape(-1, *table.layout.shapes[name])
-    down, across = ([int(label) for label in table.values.labels[dim]] for dim in table.dims(name))
-    extent = (across[0] - 0.5, across[-1] + 0.5, down[0] - 0.5, down[-1] + 0.5)
+def _edges(table: Table, dim: str) -> Floats:
+    centres, half = np.array(table.coordinates(dim), float), table.width(dim) / 2
+    return np.append(centres - half, centres[-1] + half)
+
+
+def _space_and_time(table: Table, dim: str, title: str, block: Floats, axes: Any) -> None:
+    _over_time(table, title, _edges(table, dim), block, axes)
+    axes.set_ylabel(dim)
+
+
+def _profiles(table: Table, dim: str, title: str, block: Floats, axes: Any) -> None:
+    from matplotlib import colormaps
+
+    rows = _even_rows(table, _PROFILES)
+    for row, colour in zip(rows, colormaps["viridis"](np.linspace(0.85, 0, len(rows))), strict=True):
+        axes.plot(table.coordinates(dim), block[row], color=colour, label=f"t = {table.t[row]:g}")
+    axes.legend(frameon=False, fontsize="small")
+    axes.set_title(title, fontsize="medium")
+    axes.set_xlabel(dim)
+    _plain(axes)
+
+
+def _snapshot(table: Table, dims: Sequence[str], title: str, array: Floats, row: int, axes: Any) -> None:
+    if dims[0] in table.values.system.axes:  # x goes across, while classes are laid out like a matrix
+        dims, array = dims[::-1], array.swapaxes(1, 2)
+    extent = (*_edges(table, dims[1])[[0, -1]], *_edges(table, dims[0])[[0, -1]])
     later = array[min(row, len(array) // (_SNAPSHOTS + 1)) :]  # a point release would leave the later pictures blank
     image = axes.imshow(array[row], origin="lower", extent=extent, vmin=later.min(), vmax=later.max(), aspect="auto")
-    axes.set(xlabel=table.dims(name)[1], ylabel=table.dims(name)[0])
-    axes.set_title(f"{_mean_of(table, name)} at t = {table.t[row]:g}", fontsize="medium")
+    axes.set(xlabel=dims[1], ylabel=dims[0])
+    axes.set_title(f"{title} at t = {table.t[row]:g}", fontsize="medium")
     axes.figure.colorbar(image, ax=axes)

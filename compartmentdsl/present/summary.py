@@ -135,7 +135,7 @@ def _series(table: Table) -> Iterator[tuple[str, Floats]]:
         if not table.dims(name):
             yield name, block[..., 0]
         elif name in table.values.system.compartments:
-            yield f"{name} (total)", block.sum(axis=-1)
+            yield f"{name} (total)", table.heads(name)
         elif block.shape[-1] <= _FEW_CLASSES:
             yield from (
                 (f"{name}[{','.join(labels)}]", block[..., at]) for at, labels in enumerate(table.classes(name))

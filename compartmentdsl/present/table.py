@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -55,6 +56,18 @@ class Table(NamedTuple):
     def array(self, name: str) -> Floats:
         return self.rows[:, self.layout.slices[name]].reshape(*self.leading, *self.layout.shapes[name])
 
+    def width(self, dim: str) -> float:
+        """Of a cell of a continuous axis, and 1 for a class."""
+        dimension = self.values.system.dims[dim]
+        return float(self.values.params[dimension.width.name]) if dimension.is_continuous else 1.0
+
+    def heads(self, name: str, kept: Sequence[str] = ()) -> Floats:
+        """A compartment added up, or integrated, over all its dimensions but these. It is by run and time first."""
+        dims, array = self.dims(name), self.array(name).reshape(self.runs, len(self.t), *self.layout.shapes[name])
+        over = [at for at, dim in enumerate(dims) if dim not in kept]
+        summed: Floats = array.sum(axis=tuple(2 + at for at in over))
+        return summed * math.prod(self.width(dims[at]) for at in over)
+
     def died_out(self) -> Floats:
         assert self.chance
         return np.searchsorted(np.sort(self.chance.lasted), np.arange(len(self.t)), "right") / max(self.runs, 1)
@@ -77,7 +90,9 @@ class Table(NamedTuple):
     def columns(self) -> list[str]:
         return [f"{name}[{','.join(c)}]" if c else name for name in self.layout.slices for c in self.classes(name)]
 
-    def coordinates(self, dim: str) -> Sequence[str] | list[int]:
+    def coordinates(self, dim: str) -> Sequence[Any]:
+        if dim in self.values.system.axes:
+            return list(self.values.centres(dim))
         labels = self.values.labels[dim]
         return labels if self.values.system.dims[dim].labels is not None else list(map(int, labels))
 

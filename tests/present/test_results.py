@@ -167,3 +167,12 @@ def test_a_lattice_is_drawn_at_three_times(panels):
     assert [axes.get_title() for axes in maps] == [f"U at t = {t}" for t in (2, 4, 6)]
     assert (maps[0].get_ylabel(), maps[0].get_xlabel()) == ("x", "y")
     np.testing.assert_allclose(maps[0].images[0].get_array(), 2 * np.add.outer([10, 20, 30], [1, 2, 3, 4]))
+
+
+def test_a_density_is_shown_by_its_integral_and_its_coordinates():
+    result = pop.parse("dim x = 2 to 3 cells 10\ndim sex = [f, m]\ncompartment u[sex, x] = 4 * x").run(1)
+    assert result.to_xarray()["x"].values == pytest.approx(np.linspace(2.05, 2.95, 10))
+    assert "u (total) 20 20" in " ".join(repr(result).split())
+    totals, profiles, *_ = result.plot().axes
+    assert totals.lines[0].get_ydata() == pytest.approx([20, 20])
+    assert profiles.lines[0].get_ydata() == pytest.approx(8 * profiles.lines[0].get_xdata())

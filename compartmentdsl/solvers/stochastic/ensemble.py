@@ -18,6 +18,7 @@ from ...tables.arrays import Floats
 from ..driver import Progress
 from ..plan import Plan
 from ..programs import Programs
+from .fusion import event_kernel
 from .graph import Graph, NoGraph
 from .native import record
 from .process import Process
@@ -142,7 +143,10 @@ def _cheapest(process: Process) -> Sheet:
             cost = _NODE * (graph.size if is_stepped else 2 + _nodes_an_event(process, sheet))
             if cost < whole:
                 return _paced(process, sheet, cost, _NODE * graph.size)
-    return _paced(process, process.with_events(kernels.sheet(process.first_cell)), whole, whole)
+    sheet = process.with_events(kernels.sheet(process.first_cell))
+    if not is_stepped and (fused := event_kernel(process)):
+        sheet = sheet._replace(kernels={**sheet.kernels, record.FUSED: (fused, 0)})
+    return _paced(process, sheet, whole, whole)
 
 
 def _paced(process: Process, sheet: Sheet, event: float, sweep: float) -> Sheet:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...diagnostics import Span, error
-from ...system.algebra import all_of, choose, conjuncts, div, op, sub
+from ...system.algebra import all_of, choose, conjuncts, div, neg, op, sub
 from ...system.description import STEP, End, Event, Flow, is_internal, stage_of
 from ...system.expressions import ONE, ZERO, Const, Expr, Index, Ref
 from ...system.fluxes import claims, in_one_step, on_the_grid
@@ -79,7 +79,10 @@ def _stepped_law(census: Census, flow: Flow) -> Expr:
 
 def _propensity(flow: Flow) -> Expr:
     """An event that would overdraw a source has none. A flux that is negative even then is still a fault."""
-    enough = all_of(op(">", ref, sub(n, Const(0.5))) for ref, n in flow.net[0] if flow.kind == "flux")
+    losses, gains = flow.net if flow.kind == "flux" else ((), ())
+    sources = {end.ref for end in flow.sources}
+    needs = [*losses, *((ref, neg(n)) for ref, n in gains if ref in sources and not isinstance(n, Const))]
+    enough = all_of(op(">", ref, sub(n, Const(0.5))) for ref, n in needs)
     return choose(flow.moves, choose(enough, flow.flux, op("min", flow.flux, ZERO)))
 
 

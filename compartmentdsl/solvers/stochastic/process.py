@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import limits
 from ...diagnostics import error
 from ...system.algebra import mul, op, sub
 from ...system.description import CLOCK, Definition, System
@@ -76,8 +78,9 @@ class Process:
             for side in list(_sides(census.system, [test.value for test in tests])):
                 tests.append(Column(side, ordered(side.free), census.live(ordered(side.free))))
                 slots.append(np.full(tests[-1].classes.size, len(owners)))
-        if self.method == record.STEPS:
-            jumps = np.fromiter(timetable.jumps(self.programs, self.values, self.plan.times[-1]), float)
+        if self.method != record.EXACT or CLOCK in census.system.reads(*(test.value for test in tests)):
+            found = timetable.jumps(self.programs, self.values, self.plan.times[-1])
+            jumps = np.fromiter(itertools.islice(found, limits.EVENTS), float)
             entries.append((jumps, np.full(len(jumps), len(owners))))
         self.fields["entry_times"], self.fields["entry_slots"] = timetable.in_order(entries, self.plan.times)
         is_setting = [bool(event.assignment and event.assignment.target.kind == "param") for event in events]
@@ -89,6 +92,7 @@ class Process:
         """The columns to keep up to date, and for each table of places in the record, which of them it lists."""
         system, enclosures = census.system, Enclosures(census.system)
         self.columns = [*laws, *tests]
+        self.fields["is_timed"] = CLOCK in system.reads(*(column.value for column in self.columns))
         self._lists = {"points": list(range(len(laws))), "truths": list(range(len(laws), len(self.columns)))}
         bounds = {"highs": ("points", 1), "surely": ("truths", 0), "maybe": ("truths", 1)}
         bounds |= {"lows": ("points", 0)} if self.method == record.LEAPS else {}
@@ -100,7 +104,6 @@ class Process:
                     self.columns.append(column._replace(value=enclosures.of(column.value)[side]))
                     at = len(self.columns) - 1
                 self._lists[name].append(at)
-        self.fields["is_timed"] = CLOCK in system.reads(*(column.value for column in self.columns))
         window = {ref.name: Definition(ref.name, (), ZERO) for ref in (OPENS, CLOSES)}
         bounded = replace(system, lets={**system.lets, **enclosures.lets}, inputs=window)
         vars(bounded)["states"] = {**system.states, **window}
@@ -111,6 +114,7 @@ class Process:
         length = float(plan.times[-1] - values.start)
         lost = {end.ref.name for flow in system.flows for end in flow.sources}
         read = self.census.system.reads(*(column.value for column in self.columns)) | lost
+        windows = _WINDOWS if CLOCK in system.reads(*(flow.flux for flow in system.flows)) else 1
         incidences = [values.states.slices[c.name].start for c in system.counters if c.kind == "incidence"]
         return {
             "method": self.method,
@@ -122,7 +126,7 @@ class Process:
             "sensitive": self._marked([name for name in system.states if name in read]),
             "start": values.start,
             "length": length,
-            "longest": min(plan.step or math.inf, length / _WINDOWS if self.fields["is_timed"] else length),
+            "longest": min(plan.step or math.inf, length / windows),
             "negligible": record.WHOLE / (length or 1.0),
             "times": plan.times,
             "row_count": len(plan.times),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from collections import deque
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -18,45 +19,61 @@ from ...system.values import Values
 from ...tables.arrays import Floats
 from .. import faults
 from . import causes
-from .native import course, record
+from .native import course, exact, leaps, record, steps
 from .process import Process
 from .sheet import Sheet
 
 _PACE_WINDOW = 100  # pauses between looks at how long a run would take
+_MOVES = {record.EXACT: exact.jump, record.LEAPS: leaps.leap, record.STEPS: steps.step}
+_Proceed = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 
 Heed = Callable[[int, float], bool]  # is told a run's number and the share of it that is done; False ends the work
 
 
 @cache
-def _native() -> tuple[Code, Any]:
-    code = translated(course.proceed)
-    return code, ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(code.address("proceed"))
+def _code(*functions: Callable[..., int]) -> Code:
+    return translated(*functions)
+
+
+@cache
+def _address(function: Callable[..., int]) -> int:
+    together = (steps.act, steps.step)
+    return _code(*together if function in together else [function]).address(function.__name__)
 
 
 class Worker:
     def __init__(self, process: Process, sheet: Sheet, seed: int) -> None:
         self.process, self.values, self.run = process, process.values, record.Handle()
-        self._proceed = _native()[1]
+        self._proceed = _Proceed(_address(course.proceed))
         self.arrays: dict[str, Any] = {}
         self._chosen: dict[str, tuple[Any, Any]] = {}
+        self._recent: deque[tuple[Any, Values]] = deque(maxlen=min(16, 2**20 // len(self.values.vector)))
         self._settings: dict[int, Bound] = {}
         for name, value in {**sheet.fields, **self._scratch(sheet), "seed": seed}.items():
             if isinstance(value, np.ndarray):
                 self.arrays[name] = np.ascontiguousarray(value)
                 value = address_of(self.arrays[name])
             setattr(self.run, name, value)
-        kernels = dict(sheet.kernels)
+        self._link(sheet)
+
+    def _link(self, sheet: Sheet) -> None:
+        process, run, kernels = self.process, self.run, dict(sheet.kernels)
+        run.move = _address(_MOVES[run.method])
+        run.jump = _address(exact.jump) if run.method == record.LEAPS else None
+        run.act = None if process.fields["sets_parameter"].all() else _address(steps.act)
+        run.is_fused = record.FUSED in kernels
         if observer := process.programs.observer(process.plan.names):
-            kernels[record.OBSERVER], self.run.has_observer = (observer, 0), 1
+            kernels[record.OBSERVER], run.has_observer = (observer, 0), 1
         self._bound = [Bound(kernel, self.values) for kernel, _ in kernels.values()]
         self._routines = np.zeros((max(kernels, default=0) + 1, 3), np.uint64)
         for (number, (kernel, first)), bound in zip(kernels.items(), self._bound, strict=True):
-            self._routines[number] = kernel.address, address_of(bound.work), self.run.cells + 8 * first
-        self.run.routines, self.run.p = address_of(self._routines), address_of(self.values.vector)
+            self._routines[number] = kernel.address, address_of(bound.work), run.cells + 8 * first
+        run.routines, run.p = address_of(self._routines), address_of(self.values.vector)
 
     def _scratch(self, sheet: Sheet) -> dict[str, Any]:
         fields = sheet.fields
         sizes = {"tree": 2 * fields["leaves"], "known": fields["conditions"], "due": fields["slots"] + 2}
+        sizes["batches"] = 3 * (fields["n"] + record.BATCH) * (record.FUSED in sheet.kernels)
         sizes |= dict.fromkeys(("law", "share", "ahead", "fired"), self.process.network.size)
         sizes |= dict.fromkeys(("left", "claimed", "going", "before"), fields["n"])
         sizes |= dict.fromkeys(("pool", "trial"), len(fields["need_sizes"]))
@@ -101,6 +118,15 @@ class Worker:
         for bound in (*self._bound, *self._settings.values()):
             bound.use(values)
 
+    def _overridden(self) -> Values:
+        """Most runs set the same values as those before them."""
+        key = [(name, where.tobytes(), value.tobytes()) for name, (where, value) in self._chosen.items()]
+        values = next((values for earlier, values in self._recent if earlier == key), None)
+        if values is None:
+            values = self.process.values.overridden(self._chosen)
+            self._recent.append((key, values))
+        return values
+
     def _set(self, number: int, count: int) -> Diagnostic | None:
         run, event = self.run, self.values.system.events[number]
         assert event.assignment
@@ -120,7 +146,7 @@ class Worker:
         earlier, held = self._chosen.get(name := event.assignment.target.name, (False, 0.0))
         self._chosen[name] = ((changed != 0) | earlier, np.where(changed != 0, value, held))
         try:
-            self._use(self.process.values.overridden(self._chosen))
+            self._use(self._overridden())
         except ModelError as fault:
             return Diagnostic(
                 fault.diagnostics[0].code, f"{causes.moment(run)}, {fault.diagnostics[0].message}", event.span

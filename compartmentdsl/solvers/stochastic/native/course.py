@@ -6,8 +6,6 @@ from ....compiler.subset import offset
 from ...native.advance import SAME_INSTANT
 from .cells import INFINITY, blame, call, fill, look
 from .draws import exponential, open_stream
-from .exact import jump
-from .leaps import leap
 from .record import (
     BAD_ROW,
     CHATTER,
@@ -15,7 +13,6 @@ from .record import (
     FINE,
     FINISHED,
     LARGEST_COUNT,
-    LEAPS,
     OBSERVER,
     PAUSED,
     PULSED,
@@ -24,7 +21,6 @@ from .record import (
     TOO_MANY,
     Run,
 )
-from .steps import act, step
 
 _MOST_AT_ONE_INSTANT = 1000
 _FOR_EVER = 2**62
@@ -81,7 +77,7 @@ def _complete(run: Run) -> int:
         if run.budget <= 0:
             return PAUSED
         stop = min(run.times[run.row], run.entry_times[run.next_entry])
-        status = jump(run, stop) if run.method == EXACT else leap(run, stop) if run.method == LEAPS else step(run, stop)
+        status = int(run.move(run, stop))
         if status != FINE:
             return status
         run.budget -= 1
@@ -119,7 +115,7 @@ def _settle(run: Run) -> int:
         if run.sets_parameter[event]:
             return blame(run, SETTING, event, 0.0)
         fill(run, PULSED, run.t)
-        status = act(run, event + 1, 0.0)
+        status = int(run.act(run, event + 1, 0.0))
         if status != FINE:
             return status
         while slot < run.slots and run.slot_events[slot] == event:

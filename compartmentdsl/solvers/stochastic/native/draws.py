@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from .record import Run
+from ....compiler.subset import Doubles
+from .record import BATCH, Run
 
 # The constants of SplitMix64 (Steele, Lea and Flood 2014), as signed integers.
 _GOLDEN, _FIRST, _SECOND = 0x9E3779B97F4A7C15 - 2**64, 0xBF58476D1CE4E5B9 - 2**64, 0x94D049BB133111EB - 2**64
@@ -24,20 +25,21 @@ _EDGES = _layers()
 _STIRLING = (0.0, *(math.lgamma(k + 1) - (k + 0.5) * math.log(k) + k - _LOG_ROOT_TAU for k in range(1, 32)))
 
 
-def _mixed(z: int) -> int:
-    z = (z ^ (z >> 30)) * _FIRST
+def _mixed(z: int, key: int) -> int:
+    z = ((z ^ (z >> 30)) * _FIRST) ^ key
     z = (z ^ (z >> 27)) * _SECOND
     return z ^ (z >> 31)
 
 
 def open_stream(run: Run) -> None:
-    run.key = _mixed(_mixed(run.seed + _GOLDEN) + run.index * _GOLDEN)
-    run.counter = _mixed(run.key + _GOLDEN)
+    """Each run starts at its own place in the cycle, and has its own key in case two such stretches overlap."""
+    run.key = _mixed(_mixed(run.seed + _GOLDEN, 0) + run.index * _GOLDEN, 0)
+    run.counter = _mixed(run.key + _GOLDEN, 0)
 
 
 def _bits(run: Run) -> int:
     run.counter += _GOLDEN
-    return _mixed(_mixed(run.counter) ^ run.key)
+    return _mixed(run.counter, run.key)
 
 
 def uniform(run: Run) -> float:
@@ -51,6 +53,22 @@ def exponential(run: Run) -> float:
     layer = bits & 255
     x = (bits >> 11) * _ULP * _EDGES[layer]
     return x if x < _EDGES[layer + 1] else _past_the_edge(run, layer, x)
+
+
+def pairs(run: Run, uniforms: Doubles, exponentials: Doubles) -> None:
+    """The numbers that `uniform` and `exponential` would give by turns, with the counter kept in a register."""
+    counter = run.counter
+    for k in range(BATCH):
+        uniforms[k] = (_mixed(counter + _GOLDEN, run.key) >> 11) * _ULP
+        counter += 2 * _GOLDEN
+        bits = _mixed(counter, run.key)
+        layer = bits & 255
+        exponentials[k] = (bits >> 11) * _ULP * _EDGES[layer]
+        if exponentials[k] >= _EDGES[layer + 1]:
+            run.counter = counter
+            exponentials[k] = _past_the_edge(run, layer, exponentials[k])
+            counter = run.counter
+    run.counter = counter
 
 
 def _past_the_edge(run: Run, layer: int, x: float) -> float:

@@ -6,20 +6,25 @@ chance rate / bound. A window may end at any event without bias, so its width af
 
 from __future__ import annotations
 
-from .cells import INFINITY, are_settled, cleaned, computed, fill, fire, look, read_laws, value_at
-from .draws import exponential, uniform
-from .record import CONDITION, FINE, STEADY, Run
+from ....compiler.subset import offset
+from .cells import INFINITY, are_settled, call, cleaned, computed, fill, fire, look, read_laws, value_at
+from .draws import exponential, pairs, uniform
+from .record import BATCH, CONDITION, FINE, FUSED, STEADY, Run
 
 
 def jump(run: Run, stop: float) -> int:
     """Events up to `stop`. It returns sooner where a window ends, a condition may change, or a rate is amiss."""
+    most = min(run.burst, run.budget)
+    done = 0
     status = _open_window(run, stop)
+    if status == FINE and run.is_fused:
+        done = _fused_events(run, most)
+        most = min(most - done, 4 * BATCH)
+        status = _open_window(run, stop) if done else FINE
     if status == FINE:
-        most = min(run.burst, run.budget)
-        is_plain = not (run.is_sparse or run.is_timed or run.conditions)
-        done = _plain_events(run, most) if is_plain else _events(run, most)
-        run.burst -= done
-        run.budget -= done
+        done += _events(run, most)
+    run.burst -= done
+    run.budget -= done
     return status
 
 
@@ -29,7 +34,8 @@ def _open_window(run: Run, stop: float) -> int:
         run.end = min(t + run.width, stop) if run.is_timed else stop
         # Where even the narrowest window has no finite bounds, or holds a switch, the values at its start serve.
         is_blind = run.is_timed and run.width <= run.narrowest
-        look(run, t + run.nudge * is_blind, t + run.nudge if is_blind else run.end, t)
+        # A switch at either end is left out of the window, so that one which was foreseen need not be searched for.
+        look(run, t + run.nudge, t + run.nudge if is_blind else max(run.end - run.nudge, t + run.nudge), t)
         status = read_laws(run, run.law)
         if status != FINE:
             return status
@@ -46,25 +52,34 @@ def _open_window(run: Run, stop: float) -> int:
         run.width = min(run.width, stop - t) / 2.0
 
 
-def _plain_events(run: Run, most: int) -> int:
-    """`_events` for a small model with no conditions and no rates that read the time."""
-    t = run.t
-    wait = run.wait
-    rate = run.total
+def _fused_events(run: Run, most: int) -> int:
+    """`_events` in batches, by the kernel of fusion.py. One that would pass the window's end is left to `_events`."""
+    now = run.batches
+    after = offset(now, run.n + BATCH)
+    waits = offset(after, run.n + BATCH)
+    for i in range(run.n):
+        now[i] = run.cells[i]
     done = 0
-    while done < most and rate < INFINITY:
-        if wait >= rate * (run.end - t):
-            wait -= rate * (run.end - t)
-            t = run.end
+    while done + BATCH <= most and run.total * (run.end - run.t) > BATCH:
+        counter = run.counter
+        waits[0] = run.wait
+        pairs(run, offset(now, run.n), offset(waits, 1))
+        call(run, FUSED, run.t, now, after)
+        t = run.t
+        for k in range(BATCH):
+            t += waits[k] / after[run.n + k]
+        if not t < run.end:
+            run.counter = counter  # the same numbers are drawn again, so that nothing is biased
             break
-        t += wait / rate
-        fire(run, _scanned(run, uniform(run) * rate))
-        fill(run, STEADY, t)
-        wait = exponential(run)
-        rate = _accumulated(run)
-        done += 1
-    run.t = min(t, run.end)
-    run.wait = wait
+        run.t = t
+        run.wait = waits[BATCH]
+        run.total = after[run.n + BATCH - 1]
+        spare = now
+        now = after
+        after = spare
+        done += BATCH
+    for i in range(run.n):
+        run.cells[i] = now[i]
     return done
 
 
@@ -79,8 +94,8 @@ def _events(run: Run, most: int) -> int:
             run.width = min(2.0 * run.width, run.longest)
             return done
         run.t = min(run.t + run.wait / run.total, run.end)
-        run.wait = exponential(run)
         target = uniform(run) * run.total
+        run.wait = exponential(run)
         c = _descended(run, target) if run.is_sparse else _scanned(run, target)
         rate = run.cells[run.highs[c]]
         if run.points[c] != run.highs[c]:

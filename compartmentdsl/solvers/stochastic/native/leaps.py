@@ -2,7 +2,7 @@
 
 As in Cao, Gillespie and Petzold (2006), a channel that changes a small count is critical and fires one event at a time,
 and exact events take over where a leap would not pay. The length of a leap is settled before anything is drawn, from
-the rates two standard deviations either side of where it is expected to end, so that the choice brings no bias.
+the rates far to either side of where it is expected to end, so that the choice brings no bias.
 """
 
 from __future__ import annotations
@@ -11,20 +11,20 @@ import math
 
 from .cells import INFINITY, are_settled, change, fire, look, read_laws
 from .draws import exponential, poisson, uniform
-from .exact import jump
 from .record import FINE, Run
 
 _SMALL_COUNT = 30.0
 _TURNOVER = 0.1  # the part of a class that may be expected to leave in one leap
 _DRIFT = 0.04  # the part by which a rate may be expected to change
-_FEEDBACK = 0.8  # how far chance may move a channel's expected count, in standard deviations of that count
+_REACH = 5.0  # in standard deviations
+_FEEDBACK = 2.0  # how far that much chance may move a channel's expected count, in standard deviations of that count
 _FEW_EVENTS = 0.001  # an error in an expected count that never matters
 
 
 def leap(run: Run, stop: float) -> int:
     if run.burst > 0:
-        return jump(run, stop)
-    look(run, run.t, run.t, run.t)
+        return int(run.jump(run, stop))
+    look(run, run.t, run.t, run.t + run.nudge)
     status = read_laws(run, run.law)
     if status != FINE:
         return status
@@ -86,9 +86,9 @@ def _classify(run: Run) -> float:
 
 def _is_safe(run: Run, tau: float) -> bool:
     """If it is, `ahead` holds the rates that are expected at the end of the leap."""
-    if not _probe(run, tau, 2.0) or read_laws(run, run.share) != FINE:
+    if not _probe(run, tau, _REACH) or read_laws(run, run.share) != FINE:
         return False
-    if not _probe(run, tau, -2.0) or read_laws(run, run.ahead) != FINE:
+    if not _probe(run, tau, -_REACH) or read_laws(run, run.ahead) != FINE:
         return False
     for c in range(run.channels):
         expected = run.law[c] * tau
@@ -104,7 +104,8 @@ def _probe(run: Run, tau: float, deviations: float) -> bool:
     """Whether, at a state where the leap may well end, no condition has changed and time alone changes little."""
     for i in range(run.n):
         run.cells[i] = max(run.before[i] + tau * run.going[i] + deviations * math.sqrt(tau * run.claimed[i]), 0.0)
-    look(run, run.t + run.nudge, run.t + tau, run.t + tau)
+    end = run.t + max(tau - run.nudge, run.nudge)
+    look(run, run.t + run.nudge, end, end)
     for c in range(run.channels * run.is_timed):
         if not (run.cells[run.highs[c]] - run.cells[run.lows[c]] - _DRIFT * run.law[c]) * tau <= _FEW_EVENTS:
             return False

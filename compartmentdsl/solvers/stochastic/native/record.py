@@ -17,13 +17,14 @@ EXACT, LEAPS, STEPS = range(3)
 RATE, PROB, REST, FLUX, DRAIN, AMOUNT, SET = range(7)
 
 # The first routines fill cells: with what does not read the time, with what does, and with the laws of events.
-# After the one for rows of results come the formulas of nodes. A node that combines its operands has none.
-STEADY, TIMED, PULSED, OBSERVER, FORMULAS = range(5)
+# Then come one for rows of results, that of fusion.py, and the formulas of nodes. One that combines has none.
+STEADY, TIMED, PULSED, OBSERVER, FUSED, FORMULAS = range(6)
 SUM, LEAST, MOST = -1, -2, -3
 
 # The role of a node is the channel whose rate it bounds, or one of these.
 NO_ROLE, CONDITION = -1, -2
 
+BATCH = 8  # events for each call of the kernel of fusion.py
 LARGEST_COUNT = 2.0**53
 WHOLE = 1e-9  # how far from a whole number a count may be, as a part of it
 
@@ -41,7 +42,7 @@ _FIELDS: dict[Any, str] = {
     ),
     ctypes.c_int64: (
         "seed key counter index last "  # see draws.py
-        "method is_map is_timed is_sparse is_changed has_observer culprit "
+        "method is_map is_timed is_sparse is_fused is_changed has_observer culprit "
         "n first_incidence channels leaves conditions slots "
         "row row_count row_width next_entry count cascade burst budget allowance "
         "first_node nodes depths effort events"
@@ -49,7 +50,7 @@ _FIELDS: dict[Any, str] = {
     DOUBLES: (
         "cells p initial times rows vital lasted "  # `cells` holds the state, the window's two ends, and all formulas
         "tree law share ahead fired left claimed going before "
-        "change_sizes need_sizes pool trial known due entry_times arguments"
+        "change_sizes need_sizes pool trial known due entry_times arguments batches"
     ),
     ctypes.POINTER(ctypes.c_int64): (
         "kinds sources gates closes points highs lows change_starts change_states sensitive "  # see network.py
@@ -58,6 +59,9 @@ _FIELDS: dict[Any, str] = {
         "formulas operand_starts operands reader_starts readers depth roles queue queue_starts queue_ends queued"
     ),
     ctypes.POINTER(Routine): "routines",
+    # These are compiled apart, and only when they are needed.
+    ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_double): "move jump",
+    ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ctypes.c_double): "act",
 }
 
 
