@@ -11,8 +11,8 @@ import numpy as np
 
 from .. import limits
 from ..diagnostics import error
-from ..system.description import End, Flow, Schedule, is_internal, stage_of
-from ..system.expressions import ONE, Axis, Const, Expr, Index, substitute
+from ..system.description import End, Flow, Movement, Schedule, System, is_internal, stage_of
+from ..system.expressions import ONE, Axis, Const, Expr, Index, Ref, own, substitute
 from ..system.values import Values
 from .structure import structure
 
@@ -53,6 +53,7 @@ def network(values: Values, expand: bool) -> Network:
     flows: list[tuple[Flow, Schedule | None]] = [(flow, None) for flow in system.flows]
     flows += [pulse for event in system.events for pulse in zip(event.flows, event.schedules, strict=False)]
     arrows = [_arrow(flow, when, () if when else found.drivers(flow)) for flow, when in flows if flow.written]
+    arrows += _movements(system.stated or system)
     graph = networkx.MultiDiGraph(name=system.name)
     for name, compartment in system.compartments.items():
         graph.add_node(
@@ -62,10 +63,13 @@ def network(values: Values, expand: bool) -> Network:
             infected=name in found.infected,
             description=compartment.description,
         )
+    if expand and system.axes:
+        message = f"`{system.axes[0]}` is continuous, so it has no classes to draw"
+        raise error("E608", message, system.dims[system.axes[0]].span, "leave `--expand` out")
     if expand and any(dims for _, dims in graph.nodes(data="dims")):
         graph, arrows = _expanded(values, graph, arrows)
     for key, (flow, schedule, sources, targets, drivers) in enumerate(arrows):
-        kind = "prob" if flow.kind == "rest" else flow.kind
+        kind = flow.movement.kind if flow.movement else "prob" if flow.kind == "rest" else flow.kind
         said = {"name": flow.name, "kind": kind, "schedule": schedule and schedule.text, "drivers": drivers}
         graph.add_edges_from((a, b, key, said) for a in sources or [OUTSIDE] for b in targets or [OUTSIDE])
     return Network(graph, arrows, values)
@@ -75,11 +79,23 @@ def _arrow(flow: Flow, schedule: Schedule | None, drivers: tuple[str, ...]) -> A
     def unstaged(ends: tuple[End, ...]) -> tuple[End, ...]:
         return tuple(End(replace(ref, subs=tuple(at for at in ref.subs if not _is_stage(at))), n) for ref, n in ends)
 
+    flow = flow.stated or flow
     sources, targets = flow.net if flow.kind == "flux" else (flow.sources, flow.targets)
     indices = tuple(index for index in flow.indices if not _is_stage(index))
     flow = replace(flow, sources=unstaged(sources), targets=unstaged(targets), indices=indices)
     ends = (tuple(dict.fromkeys(end.ref.name for end in side)) for side in (flow.sources, flow.targets))
     return Arrow(flow, schedule, next(ends), next(ends), drivers)
+
+
+def _movements(system: System) -> Iterator[Arrow]:
+    """A loop for each compartment of a `diffuse` or a `drift`. Its indices are the axes that it is along."""
+    alike: dict[tuple[str, str, Expr], list[Movement]] = {}
+    for movement in system.movements:
+        alike.setdefault((movement.kind, movement.compartment, movement.law), []).append(movement)
+    for (_, name, law), found in alike.items():
+        ends, axes = (End(Ref("state", name)),), tuple(own(movement.axis) for movement in found)
+        flow = Flow(None, ends, ends, "flux", law, axes, ONE, found[0].span, written=law, movement=found[0])
+        yield Arrow(flow, None, (name,), (name,), ())
 
 
 def _is_stage(position: Expr) -> bool:

@@ -52,8 +52,9 @@ def _picked(context: Declarations, values: Values, target: str, indices: Sequenc
     if inside.endswith("]") and positions is not None:
         picks = []
         for index, at in zip(indices, positions, strict=True):
-            numbered = values.system.dims[index.dim].labels is None
-            value = Const(float(values.labels[index.dim][at] if numbered else at))
+            dim = values.system.dims[index.dim]
+            numbered = dim.labels is None
+            value = Const(float(values.labels[index.dim][at] if numbered and not dim.is_continuous else at))
             picks.append(op("==", index, Axis("position" if numbered else "label", index.dim, (value,))))
         return all_of(picks)
     try:

@@ -47,9 +47,14 @@ class Markup(Typeset):
     def element(self, name: str, subs: Sequence[tuple[str, Expr]]) -> str:
         """With all its subscripts, unless each is the same as here."""
         is_here = all(at == own(dim) for dim, at in subs) and len({dim for dim, _ in subs}) == len(subs)
-        return self.name(name, [] if is_here else [self.text(at) for _, at in subs])
+        return self.name(name, [] if is_here else [self.subscript(*sub) for sub in subs])
 
     def reduction(self, name: str, indices: Sequence[Index], body: Expr, where: Expr | None) -> Piece:
+        if name == "integral":
+            sign = "∫" * len(indices)
+            steps = "".join(f"{self.sign('beside')}d{self.index(index)}" for index in indices)
+            sign = self.lowered(sign, [self.text(where)]) if where else sign
+            return Piece(f"{sign} {self.text(body, Level.SERIES)}{steps}", Level.SERIES)
         below = ",".join(map(self.index, indices)) + (f": {self.text(where)}" if where else "")
         symbol = self.lowered("Σ" if name == "sum" else name, [below])
         return Piece(f"{symbol} {self.text(body, Level.SERIES)}", Level.SERIES)
@@ -71,10 +76,13 @@ class Captions:
         self._is_expanded = any(labels for _, labels in self._graph.nodes(data="labels"))
         self._long: dict[str, str] = {}
         self._kinds = [arrow.flow.kind for arrow in network.arrows]
+        self._moves = [arrow.flow.movement for arrow in network.arrows]
         self.arrows = [self._lines(arrow) for arrow in network.arrows]
         self.notes = [f"{symbol} = {law}" for law, symbol in self._long.items()]
         if network.values.system.equations:
             self.notes.append("The equations could not be read as flows, so they are not drawn.")
+        for given in (network.values.system.stated or network.values.system).boundaries:
+            self.notes.append(self._markup.text(Op("==", (given.target, given.value))))
         for event in network.values.system.events:
             if event.assignment:
                 target, _, where, value = event.assignment
@@ -91,6 +99,8 @@ class Captions:
     def together(self, keys: Sequence[int]) -> list[str]:
         """The label of several arrows that are drawn as one."""
         first, *others = (self.arrows[key] for key in keys)
+        if any(self._moves[key] for key in keys):
+            return [line for key in keys for line in self.arrows[key]]
         if all(len(lines) == 1 for lines in (first, *others)) and len({self._kinds[key] for key in keys}) == 1:
             return [*first, *(f"+ {line}" for (line,) in others)]
         return [*first, *(line for lines in others for line in (self._small("and"), *lines))]
@@ -103,6 +113,10 @@ class Captions:
         law = "rest" if flow.kind == "rest" else markup.text(flow.written or flow.law)
         if length(law) > _LONGEST_LAW:
             law = self._long.setdefault(law, f"[{len(self._long) + 1}]")
+        if flow.movement:
+            word = "diffusion" if flow.movement.kind == "diffuse" else "drift"
+            axes = ", ".join(markup.index(index) for index in flow.indices)
+            return [self._small(f"{word} along {axes}"), law]
         # A bare formula is a rate for each head, or all that a birth brings in a unit of time.
         is_bare = flow.kind in ("rate", "rest") or (flow.kind == "flux" and not flow.sources)
         lines.append(law if is_bare else f"{self._small(flow.kind)} {law}")

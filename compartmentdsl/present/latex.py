@@ -11,6 +11,7 @@ from ..system.description import STEP, End, Event, Schedule, all_stages, is_inte
 from ..system.dynamics import dynamics
 from ..system.expressions import ONE, ZERO, Axis, Const, Data, Expr, Op, Ref, own, transform
 from ..system.values import Values
+from . import latex_space
 from .latex_notation import LEAVING, Latex, escaped
 from .notation import Level, within
 
@@ -22,6 +23,7 @@ def equations(values: Values) -> str:
     system = values.system
     sections = {
         "Equations": page.equations(),
+        "Edges": latex_space.edges(system.stated, Latex(system)) if system.stated else (),
         "Definitions": page.definitions(),
         "Events": map(page.event, system.events),
         "Initial values": page.initial_values(),
@@ -41,14 +43,18 @@ class _Page:
         self._values, self._system = values, values.system
         self._latex = Latex(values.system)
         self._step = STEP if values.system.discrete and values.formulas[STEP.name].value != ONE else ONE
-        self._formulas = dynamics(values.system)
+        self._stated = values.system.stated or values.system
+        is_plain = values.system.discrete or not values.system.stated
+        self._formulas = dynamics(values.system) if is_plain else latex_space.reactions(self._stated)
 
     def equations(self) -> Iterator[str]:
         text = self._latex.text
         for name in self._system.compartments:
             symbol = text(self._system.ref(name))
-            left = f"{symbol}(t + {text(self._step)})" if self._system.discrete else rf"\frac{{d {symbol}}}{{dt}}"
-            yield self._row(left, self._formulas[name])
+            d = r"\partial " if self._system.axes_of(name) else "d"
+            slope = rf"\frac{{{d.strip()} {symbol}}}{{{d}t}}"
+            left = f"{symbol}(t + {text(self._step)})" if self._system.discrete else slope
+            yield self._row(left, self._formulas[name], latex_space.movement_terms(self._stated, self._latex, name))
 
     def definitions(self) -> Iterator[str]:
         system = self._system
@@ -58,12 +64,13 @@ class _Page:
         for name, let in system.lets.items():
             is_own = not is_internal(name) and (name not in flows or name in read)
             if is_own or name.startswith((LEAVING, all_stages(""))):
-                yield self._row(self._latex.text(system.ref(name)), let.value) + _remark(let.description)
+                value = self._stated.lets[name].value if is_own and name not in flows else let.value
+                yield self._row(self._latex.text(system.ref(name)), value) + _remark(let.description)
 
     def initial_values(self) -> Iterator[str]:
         system, text = self._system, self._latex.text
         start = text(Const(self._values.start))
-        for name, compartment in system.compartments.items():
+        for name, compartment in self._stated.compartments.items():
             yield self._row(f"{text(system.ref(name))}({start})", compartment.value) + _remark(compartment.description)
         for history in system.histories:
             yield self._row(f"{text(history.target)}(t)", history.value) + rf" && t < {start}"
@@ -83,7 +90,10 @@ class _Page:
     def dimensions(self) -> Iterator[str]:
         latex = self._latex
         for name, dim in self._system.dims.items():
-            if not is_internal(name) or any(name in c.dims for c in self._system.compartments.values()):
+            if dim.is_continuous:
+                low, high = map(latex.text, dim.ends)
+                yield rf"{latex.index(own(name))} &\in [{low}, {high}]" + _remark("periodic" if dim.periodic else None)
+            elif not is_internal(name) or any(name in c.dims for c in self._system.compartments.values()):
                 labels = self._values.labels[name]
                 ends = [*labels[:2], None, labels[-1]] if len(labels) > 6 else labels
                 listed = ", ".join(r"\dots" if label is None else latex.label(label) for label in ends)
@@ -95,7 +105,7 @@ class _Page:
         if change := event.assignment:
             done = rf"{text(change.target)} \leftarrow {text(change.value)}"
             rows.append((event.schedules[0], done, change.where))
-        for flow, schedule in zip(event.flows, event.schedules, strict=False):
+        for flow, schedule in zip((f.stated or f for f in event.flows), event.schedules, strict=False):
             law = "" if flow.kind == "rest" else text(flow.written or flow.law)
             kind = {"prob": "with probability ", "amount": "amount ", "rest": "all the rest"}[flow.kind]
             done = rf"{self._side(flow.sources)} \to {self._side(flow.targets)}, \quad \text{{{kind}}} {law}"
@@ -115,12 +125,12 @@ class _Page:
         parts = {"when": schedule.when, "every": schedule.every, "from": schedule.start, "until": schedule.until}
         return r"\ ".join(rf"\text{{{word} }} {text(part)}" for word, part in parts.items() if part)
 
-    def _row(self, left: str, value: Expr) -> str:
-        """A long sum goes on over several lines."""
-        lines = [""]
-        terms = addends(self._plain(value))
+    def _row(self, left: str, value: Expr, leading: Sequence[str] = ()) -> str:
+        """A long sum goes on over several lines. `leading` are terms that are already written, with their signs."""
+        lines = ["".join(leading).removeprefix(" +").strip()]
+        terms = addends(self._plain(value)) if value != ZERO or not leading else []
         for at, (sign, term) in enumerate(terms):
-            if at == 0:
+            if at == 0 and not leading:
                 text = self._latex.text(term if sign > 0 else op("neg", term), Level.SUM if terms[1:] else Level.IF)
             else:
                 text = f" {'+-'[sign < 0]} {self._latex.text(term, Level.SERIES)}"

@@ -53,14 +53,14 @@ def escaped(text: str) -> str:
 
 class Latex(Typeset):
     def italic(self, text: str) -> str:
-        if text in _LETTERS or text == "Δt":
-            return _LETTERS.get(text, r"\Delta t")
+        if text in _LETTERS or (text.startswith("Δ") and text not in self.declared):
+            return _LETTERS.get(text) or rf"\Delta {self.italic(text[1:])}"
         if not text.isascii():
             return rf"\textit{{{escaped(text)}}}"
         return text if len(text) == 1 and text.isalpha() else rf"\mathit{{{escaped(text)}}}"
 
     def word(self, word: str) -> str:
-        return _LETTERS.get(word) or (word if word.isascii() and word.isdigit() else rf"\text{{{escaped(word)}}}")
+        return _LETTERS.get(word) or (word if re.fullmatch("[0-9]+|=", word) else rf"\text{{{escaped(word)}}}")
 
     def lowered(self, base: str, subscripts: Sequence[str]) -> str:
         return f"{base}_{{{','.join(subscripts)}}}"
@@ -72,14 +72,14 @@ class Latex(Typeset):
         return _SIGNS.get(operator) or super().sign(operator)
 
     def brackets(self, text: str) -> str:
-        return rf"\left({text}\right)" if re.search(r"\\(frac|sum|begin|left)", text) else f"({text})"
+        return rf"\left({text}\right)" if re.search(r"\\(frac|sum|int|begin|left)", text) else f"({text})"
 
     def meaning(self, ref: Ref) -> Expr | None:
         return None if ref.name.startswith(LEAVING) else super().meaning(ref)
 
     def element(self, name: str, subs: Sequence[tuple[str, Expr]]) -> str:
         """In a paper every subscript is written."""
-        below = [self.text(position) for _, position in subs]
+        below = [self.subscript(*sub) for sub in subs]
         if name.startswith(LEAVING):
             return self.lowered(rf"\text{{exit}}[{self.name(name.removeprefix(LEAVING))}]", below).removesuffix("_{}")
         return self.name(name, below)
@@ -113,6 +113,10 @@ class Latex(Typeset):
         return super().function(name, args)
 
     def reduction(self, name: str, indices: Sequence[Index], body: Expr, where: Expr | None) -> Piece:
+        if name == "integral":
+            steps = "".join(rf" \, d{self.index(index)}" for index in indices)
+            below = f"_{{{self.text(where)}}}" if where else ""
+            return Piece(r"\int" * len(indices) + f"{below} {self.text(body, Level.SERIES)}{steps}", Level.SERIES)
         bound = ", ".join(
             self.index(index) + ("" if index == own(index.dim) or is_internal(index.dim) else self._among(index.dim))
             for index in indices

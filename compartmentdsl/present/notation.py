@@ -8,7 +8,7 @@ from enum import IntEnum, auto
 from typing import NamedTuple
 
 from ..system.algebra import operands
-from ..system.description import START, STEP, System, is_internal
+from ..system.description import START, STEP, System, is_internal, width_of
 from ..system.expressions import Axis, Const, Data, Expr, Index, Listed, Op, Reduce, Ref, Time, own, substitute
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -40,6 +40,14 @@ class Piece(NamedTuple):
 
 def as_text(system: System, expr: Expr) -> str:
     return Notation(system).text(expr)
+
+
+def integrated(expr: Expr) -> Reduce | None:
+    """The sum over cells, if this is an integral."""
+    match expr:
+        case Op("*", (Ref("param", name), Reduce("sum") as whole)) if name.startswith(width_of("")):
+            return whole
+    return None
 
 
 def digits(value: float) -> str:
@@ -75,11 +83,13 @@ class Notation:
             case Axis():
                 return self._axis(expr)
             case Reduce():
-                return self._reduction(expr)
+                return self._reduction(expr, expr.op)
             case Listed():
                 return Piece(self.listed([self.text(item) for item in expr.items]))
             case Data():
                 return Piece(self.word("table"))
+        if integral := integrated(expr):
+            return self._reduction(integral, "integral")
         assert isinstance(expr, Op)
         return self._operation(expr.name, expr.args)
 
@@ -122,6 +132,8 @@ class Notation:
         return Piece(self.element(ref.name, list(zip(system.definition(ref.name).dims, ref.subs, strict=False))))
 
     def _axis(self, node: Axis) -> Piece:
+        if point := self.system.dims[node.dim].point_of(node):
+            return self.piece(point)
         match node.what:
             case "first" | "last":
                 return Piece(self.word(node.what))
@@ -137,14 +149,16 @@ class Notation:
                 return self.piece(within(node.dim, node.args[0]))
         return self.piece(node.args[0])
 
-    def _reduction(self, node: Reduce) -> Piece:
+    def _reduction(self, node: Reduce, name: str) -> Piece:
         indices, body = [node.index], node.body
-        while isinstance(body, Reduce) and body.op == node.op and body.index not in indices:
-            indices, body = [*indices, body.index], body.body
+        while inner := integrated(body) if name == "integral" else body:
+            if not isinstance(inner, Reduce) or inner.op != node.op or inner.index in indices:
+                break
+            indices, body = [*indices, inner.index], inner.body
         parts = operands(body, "if")
         if parts and parts[2] == Const(_NOTHING[node.op]):
-            return self.reduction(node.op, indices, parts[1], parts[0])
-        return self.reduction(node.op, indices, body, None)
+            return self.reduction(name, indices, parts[1], parts[0])
+        return self.reduction(name, indices, body, None)
 
     def _curve(self, name: str, x: Expr, *rows: Expr) -> Piece:
         tables = [(self.system.params[row.name], row.subs) for row in rows if isinstance(row, Ref)]
@@ -161,6 +175,8 @@ class Notation:
     def meaning(self, ref: Ref) -> Expr | None:
         """What to show in the place of a name that the compiler made up; None to show the name."""
         made = self.system.definition(ref.name)
+        if ref.name.startswith(width_of("")):
+            return None
         if ref in (STEP, START) or ref.kind == "state":
             return None
         return substitute(made.written or made.value, dict(zip(made.indices, ref.subs, strict=True)))
@@ -181,7 +197,7 @@ class Notation:
         return Piece("pi" if value == math.pi else digits(value))
 
     def name(self, name: str) -> str:
-        return {STEP.name: "step", START.name: "start"}.get(name, name)
+        return {STEP.name: "step", START.name: "start"}.get(name, name.replace(width_of(""), "Δ"))
 
     def word(self, word: str) -> str:
         return word

@@ -21,6 +21,7 @@ from ..system.algebra import factors, is_condition, operands
 from ..system.evaluate import literal
 from ..system.expressions import Axis, Const, Data, Expr, Index, Listed, Op, Reduce, Ref, Time
 from ..system.functions import BINARY, UNARY
+from ..system.readings import ghosted
 from ..system.values import Values
 from .notation import COMPARISONS, Level, Piece, within
 
@@ -113,6 +114,9 @@ class Arrays:
         return self._operation(expr, axes)
 
     def _operation(self, node: Op, axes: Axes) -> Piece:
+        if pair := ghosted(node):
+            return self.call("ghost", *(self.text(cell, axes) for cell in pair))
+
         def infix(operator: str, level: Level, right: Level) -> Piece:
             return Piece(f"{self.text(a, axes, level)} {operator} {self.text(b, axes, right)}", level)
 

@@ -20,6 +20,12 @@ def face(cell, behind, ahead):
     w = np.divide(b, a + b)
     return cell + np.where((w > 0) & (w <= 1), a * (w + 16 / 3 * (w * (1 - w)) ** 2 * (w - 0.5)), 0.0)
 ''',
+    "ghost": '''
+def ghost(near, far):
+    """A density beyond an edge: the next in the row far, near. It has the sign of near."""
+    rise = divide(near * near - far * far, near * near + far * far)
+    return near * (1 + rise * (1 + rise / 2))
+''',
     "at": '''
 def at(array, *positions):
     """Elements by position. One that is off the end is moved onto it: it lies in a branch that is not chosen."""
@@ -85,6 +91,7 @@ def given(p):
 }
 
 NEEDS = {
+    "ghost": ("divide",),
     "at": ("classes",),
     "spread": ("classes",),
     "steps": ("passed", "knot", "at", "classes"),

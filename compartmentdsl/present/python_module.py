@@ -111,7 +111,10 @@ class _Module:
         lines = ["CLASSES = {"]
         for dim in dict.fromkeys(dim for state in self._states for dim in state.dims):
             labels = self._values.labels[dim]
-            if self._system.dims[dim].labels is None:
+            if dim in self._system.axes:
+                centres = textwrap.fill(" ".join(labels), _WIDTH, initial_indent=" " * 8, subsequent_indent=" " * 8)
+                lines.append(f'    {dim!r}: """\n{centres}\n    """.split(),')
+            elif self._system.dims[dim].labels is None:
                 lines.append(f"    {dim!r}: [str(k) for k in range({labels[0]}, {int(labels[-1]) + 1})],")
             else:
                 lines.append(f"    {dim!r}: {list(labels)!r},")
@@ -206,7 +209,7 @@ class _Module:
                 leaving, arriving = (), arriving if flow.kind == "flux" else flow.targets
             if ends := [*(("-", end) for end in leaving), *(("+", end) for end in arriving)]:
                 flux, value = self._flux(at, flow), choose(flow.moves, flow.flux)
-                remark = _remark(flow.span.text if flow.written else "from each stage to the next")
+                remark = _remark(flow.span.text if flow.written or flow.movement else "from each stage to the next")
                 lines += [remark.strip(), f"{self._names[flux.name]} = {self._arrays.whole(value, flow.indices)}"]
                 roots += [value, *(part for _, end in ends for part in (*end.ref.subs, end.coefficient))]
                 for sign, end in ends:

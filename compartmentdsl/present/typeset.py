@@ -11,8 +11,9 @@ from collections.abc import Sequence
 
 from ..system.algebra import operands
 from ..system.description import START, STEP, System, is_internal
-from ..system.expressions import Const, Expr, Index, Op, Ref
-from .notation import Level, Notation, Piece, digits
+from ..system.expressions import Const, Expr, Index, Op, Ref, own
+from ..system.readings import inward, is_edge
+from .notation import Level, Notation, Piece, digits, integrated
 
 _SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi"
 _CAPITAL = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
@@ -34,7 +35,7 @@ def _parts(name: str) -> tuple[str, ...]:
 
 def _chain(expr: Expr) -> tuple[int, list[Expr]]:
     """The sign and the factors of a product."""
-    if not (parts := operands(expr, "*") or operands(expr, "neg")):
+    if integrated(expr) or not (parts := operands(expr, "*") or operands(expr, "neg")):
         return 1, [expr]
     signs, chains = zip(*map(_chain, parts), strict=True)
     return math.prod(signs) * (1 if len(parts) == 2 else -1), [factor for chain in chains for factor in chain]
@@ -57,13 +58,21 @@ class Typeset(Notation, ABC):
     def parts(self, name: str) -> tuple[str, ...]:
         """Two names are never set alike."""
         if is_internal(name):
-            return {STEP.name: ("Δt",), START.name: ("t", "0")}.get(name, (name,))
+            return {STEP.name: ("Δt",), START.name: ("t", "0")}.get(name, (super().name(name),))
         return (name,) if self._looks[_parts(name)] > 1 else _parts(name)
 
     def name(self, name: str, subscripts: Sequence[str] = ()) -> str:
         head, *tail = self.parts(name)
         below = [*map(self.word, tail), *subscripts]
         return self.lowered(self.italic(head), below) if below else self.italic(head)
+
+    def subscript(self, dim: str, position: Expr) -> str:
+        """A place on a continuous axis is named with its axis, and an edge by its coordinate."""
+        axis = self.system.dims[dim]
+        if not axis.is_continuous or isinstance(position, Index):
+            return self.text(position)
+        place = axis.ends[inward(position) < 0] if is_edge(position) else position
+        return self.index(own(dim)) + self.word("=") + self.text(place)
 
     def label(self, label: str) -> str:
         return self.word(label)

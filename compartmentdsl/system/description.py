@@ -32,6 +32,10 @@ def all_stages(compartment: str) -> str:
     return f"all stages of {compartment}"
 
 
+def width_of(axis: str) -> str:
+    return f"width of a cell of {axis}"
+
+
 def centres_of(axis: str) -> str:
     """The name of the parameter through which formulas read the coordinate along a continuous axis."""
     return f"centres of {axis}"
@@ -58,7 +62,7 @@ class Dimension:
 
     @property
     def width(self) -> Ref:
-        return Ref("param", f"width of a cell of {self.base}")
+        return Ref("param", width_of(self.base))
 
     @property
     def ends(self) -> tuple[Ref, Ref]:

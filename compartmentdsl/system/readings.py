@@ -8,7 +8,7 @@ from dataclasses import replace
 from ..diagnostics import error
 from .algebra import add, all_of, choose, div, mul, neg, op, sub, total
 from .description import Definition, Dimension, System, centres_of
-from .expressions import ONE, ZERO, Axis, Const, Expr, Index, Ref, inside, shift, substitute, transform
+from .expressions import ONE, ZERO, Axis, Const, Expr, Index, Op, Ref, inside, shift, substitute, transform
 
 HALF, TWO = Const(0.5), Const(2.0)
 
@@ -30,6 +30,19 @@ def ghost(near: Expr, far: Expr) -> Expr:
     a, b = mul(near, near), mul(far, far)
     rise = div(sub(a, b), add(a, b))
     return mul(near, add(ONE, mul(rise, add(ONE, mul(HALF, rise)))))
+
+
+def ghosted(expr: Expr) -> tuple[Expr, Expr] | None:
+    """The inverse of `ghost`; None for a formula that it did not make."""
+    match expr:
+        case Op("*", (near, Op("+", (_, Op("*", (Op("/", (Op("-", (_, Op("*", (far, _)))), _)), _)))))):
+            return (near, far) if expr == ghost(near, far) else None
+    return None
+
+
+def _reaches(dim: Dimension, position: Expr) -> Expr:
+    """That a cell one or two in from an edge exists."""
+    return ONE if isinstance(dim.size, Const) and dim.size.value > 2 else inside(dim.name, position)
 
 
 class Readings:
@@ -107,7 +120,7 @@ class Readings:
         if dim.periodic:
             return mul(HALF, add(*(placed(cell, axis, Axis(end, dim.name)) for end in ("first", "last"))))
         behind = shift(dim.name, edge, Const(float(inward(edge))))
-        inner = choose(inside(dim.name, behind), placed(cell, axis, behind), cell)
+        inner = choose(_reaches(dim, behind), placed(cell, axis, behind), cell)
         return op("face", cell, inner, ghost(cell, inner))
 
     def _extrapolated(self, ref: Ref, axis: int, dim: Dimension) -> Expr:
@@ -119,7 +132,7 @@ class Readings:
         positions = [shift(dim.name, edge, Const(float(n * inward(edge)))) for n in range(3)]
         a, b, c = (self._reference(placed(ref, axis, position), axis + 1) for position in positions)
         rise = sub(mul(Const(7 / 8), sub(a, b)), mul(Const(3 / 8), sub(b, c)))
-        return add(a, choose(inside(dim.name, positions[2]), rise))
+        return add(a, choose(_reaches(dim, positions[2]), rise))
 
     def _at_point(self, ref: Ref, axis: int, dims: Sequence[Dimension], point: Expr) -> Expr:
         """Along the line to the next centre, or to the edge."""

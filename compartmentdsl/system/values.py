@@ -24,7 +24,7 @@ from .bounds import (
     check_subscript,
     computed_subscripts,
 )
-from .description import START, STEP, Definition, Setting, System, centres_of, is_internal, stage_of
+from .description import START, STEP, Definition, Setting, System, centres_of, is_internal, stage_of, width_of
 from .evaluate import Evaluator
 from .expressions import Axis, Const, Expr, Index, Reduce, Ref, refs, transform, walk
 
@@ -294,7 +294,7 @@ def checked(formula: Definition, value: float) -> float:
         raise error("E214", f"`{name}` is not finite: it comes to {value:g}", formula.span)
     if name == STEP.name and value <= 0:
         raise error("E214", f"the time step is {value:g}, but it must be more than 0", formula.span)
-    if name.startswith("width of a cell of ") and value <= 0:
+    if name.startswith(width_of("")) and value <= 0:
         raise error("E211", f"`{name.rpartition(' ')[2]}` must end above where it starts", formula.span)
     if name.startswith((size_of(""), low_of(""))):
         return _whole_extent(formula, value)

@@ -56,7 +56,7 @@ def update_floors(run: Run) -> None:
 
 
 def _spare_feet(run: Run) -> None:
-    """`lines` has five numbers for each array and each axis with drift: start, end, length, stride, and 1 for a ring."""
+    """For each array and each axis with drift, `lines` has the start, end, length and stride, and 1 for a ring."""
     near = run.near
     for k in range(run.line_count):
         start = run.lines[5 * k]
