@@ -106,7 +106,7 @@ def test_the_first_run_that_fails_is_reported_whatever_the_threads():
     model = pop.parse("compartment X\n-> X flux 1\n-> X flux 0.01 * (5 - X)")
     faults = []
     for jobs in (1, 4):
-        with refused("E506", "`-> X`", "negative", "of seed 1", line=3) as caught:
+        with refused("E507", "`-> X`", "negative", "of seed 1", line=3) as caught:
             model.run(2, method="gillespie", runs=2000, seed=1, jobs=jobs)
         faults.append(caught.value)
     assert str(faults[0]) == str(faults[1])
@@ -116,14 +116,14 @@ def test_the_first_run_that_fails_is_reported_whatever_the_threads():
 @pytest.mark.parametrize(
     ("text", "code", "words"),
     [
-        ("dim a = [x, y]\ncompartment N[a] = [1, 2.5]", "E505", ["`N[y]` starts at 2.5"]),
-        ("compartment N = 1000.00001", "E505", ["1000.00001"]),
-        ("compartment N = -1\nN' = 1", "E505", ["starts at -1"]),
-        ("compartment N = 9, P\nN -> 0.2 P flux N", "E505", ["0.2 of `P`"]),
-        ("compartment N = 9, P\nN -> P amount N / 2 at 1", "E505", ["4.5", "t = 1 "]),
-        ("compartment N = 9\nset N = N - 10 at 1", "E505", ["-1", "negative"]),
-        ("compartment N = 9\n-> N flux sin(t) + 0.99", "E506", ["negative", "t = 4.5"]),
-        ("compartment N = 1, P\nN -> P flux 1 - 2 * P", "E506", ["(-1)"]),
+        ("dim a = [x, y]\ncompartment N[a] = [1, 2.5]", "E506", ["`N[y]` starts at 2.5"]),
+        ("compartment N = 1000.00001", "E506", ["1000.00001"]),
+        ("compartment N = -1\nN' = 1", "E506", ["starts at -1"]),
+        ("compartment N = 9, P\nN -> 0.2 P flux N", "E506", ["0.2 of `P`"]),
+        ("compartment N = 9, P\nN -> P amount N / 2 at 1", "E506", ["4.5", "t = 1 "]),
+        ("compartment N = 9\nset N = N - 10 at 1", "E506", ["-1", "negative"]),
+        ("compartment N = 9\n-> N flux sin(t) + 0.99", "E507", ["negative", "t = 4.5"]),
+        ("compartment N = 1, P\nN -> P flux 1 - 2 * P", "E507", ["(-1)"]),
         ("compartment N = 1, P\nN -> P rate 5\n-> P flux 1 / N", "E501", ["infinite"]),
         ("compartment N = 1\nN -> rate 5\noutput y = 1 / N", "E501", ["`y`", "in run 1"]),
         ("compartment N = 9\nN -> prob 1.2 at 1", "E502", ["come to 1.2"]),

@@ -56,7 +56,7 @@ def _of_a_channel(process: Process, run: record.Handle, arrays: Mapping[str, Any
         hint = "look for a division by zero, or a root or a logarithm of a negative number"
     elif status == record.FRACTION or block.kind in (record.AMOUNT, record.SET):
         code, message = (
-            "E505",
+            "E506",
             f"{what} comes to {precisely(value)} {when}, but a stochastic run counts whole individuals",
         )
         hint = "round it with `floor(x + 0.5)`, or move a share with `prob`" if value > 0 else "it cannot be negative"
@@ -66,7 +66,7 @@ def _of_a_channel(process: Process, run: record.Handle, arrays: Mapping[str, Any
     elif block.kind == record.PROB:
         code, message, hint = "E502", f"the `prob` of {what} is {value:g} {when}", "a probability cannot be negative"
     else:
-        code, message = "E506", f"the flow {what} is negative ({value:g}) {when}, so it has no chance of happening"
+        code, message = "E507", f"the flow {what} is negative ({value:g}) {when}, so it has no chance of happening"
         hint = "write a flow for each direction, such as births and deaths apart, or guard it with `max(x, 0)`"
     return Diagnostic(code, message, flow.span, _AS_FLOWS if block.is_read and code != "E501" else hint)
 

@@ -170,7 +170,7 @@ class Network:
             message = f"each event of `{flow.label}`{class_of(self._census, block, channels[at])} would move "
             message += f"{precisely(sizes[at])} of `{ref.name}`, but a stochastic run counts whole individuals"
             hint = "split it into flows with whole coefficients, as in `A -> B rate p * r` and `A -> rate (1 - p) * r`"
-            raise error("E505", message, flow.span, hint)
+            raise error("E506", message, flow.span, hint)
         if is_source and stage_of(ref.name) in self._census.system.dims and (sizes > 1.5).any():
             message = f"a stochastic run cannot take several at once from the stages of `{ref.name}`"
             raise error("E107", message, flow.span, "write the stages as compartments of their own")

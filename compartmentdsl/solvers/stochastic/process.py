@@ -153,7 +153,7 @@ def _counts(values: Values) -> Floats:
         message = f"`{state_name(values, int(at))}` starts at {precisely(initial[at])}, "
         message += "but a stochastic run counts whole individuals, from 0 to 9e15"
         hint = "give numbers of individuals and not shares; `floor(x + 0.5)` rounds a formula"
-        raise error("E505", message, values.system.states[values.states.locate(at)[0]].span, hint)
+        raise error("E506", message, values.system.states[values.states.locate(at)[0]].span, hint)
     return np.abs(np.rint(initial))
 
 
