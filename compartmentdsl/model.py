@@ -28,6 +28,7 @@ from .result import Result
 from .solvers.driver import Simulation, past_the_data
 from .solvers.plan import METHODS, Plan, Repeats, plan, repeats
 from .solvers.programs import Programs
+from .solvers.reruns import planned_again
 from .studies.results import Fit, Sweep
 from .system.description import Named, is_internal
 from .system.values import Values
@@ -102,6 +103,8 @@ class Model:
 
     def with_params(self, /, **values: Any) -> Model:
         """A model with new values: numbers, arrays, labelled tables or formulas as text. Derived ones follow."""
+        if quickly := self._values.with_numbers(values):
+            return Model(quickly, self._declarations, self._programs)
         return self._changed(None, values.items())
 
     def with_scenario(self, name: str) -> Model:
@@ -137,7 +140,11 @@ class Model:
     ) -> Result:
         """Simulate. What is left out comes from the file's `run` line. `progress` is told the share that is done."""
         chosen = None if select is None else _names(select)
-        planned = plan(self._values, self._programs.memo, until, every, chosen, method, step, rtol, atol)
+        planned, reruns = planned_again(self._programs, self._values, until, every, chosen, method, step, rtol, atol)
+        is_single = runs is None and seed is None and jobs is None and cluster is None and not rt
+        if reruns and is_single and (rows := reruns.rows(self._values)) is not None:
+            return Result(Table(self._values, planned.layout, planned.times.copy(), rows))
+        planned = planned._replace(times=planned.times.copy())  # a result's own, which its user may change
         repeated = repeats(self._values, planned, runs, seed, jobs, cluster)
         simulate = partial(self._sample, repeated, cluster) if repeated else self._simulate
         if not rt:

@@ -171,8 +171,12 @@ class Stepper:
 
     def change_parameters(self, values: Values) -> None:
         self.values, self.run.p = values, address_of(values.vector)
+        self.prepare()
+
+    def prepare(self) -> None:
         for kernel, work, _ in self._kernels:
-            kernel.prepare(0.0, None, self.run.p, work, None, None)
+            if kernel.program.prepare:
+                kernel.prepare(0.0, None, self.run.p, work, None, None)
 
     def vector(self, address: int) -> Floats:
         """One of the record's vectors, such as `run.y`, as an array that can be written to."""

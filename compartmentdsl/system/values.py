@@ -5,6 +5,7 @@ from __future__ import annotations
 import graphlib
 import itertools
 import math
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -25,7 +26,7 @@ from .bounds import (
     computed_subscripts,
 )
 from .description import START, STEP, Definition, Setting, System, centres_of, is_internal, stage_of, width_of
-from .evaluate import Evaluator
+from .evaluate import Evaluator, literal
 from .expressions import Axis, Const, Expr, Index, Reduce, Ref, refs, transform, walk
 
 
@@ -80,7 +81,7 @@ class _Dependencies:
     """What must be done again when a parameter changes, for one set of formulas."""
 
     def __init__(self, system: System, formulas: Mapping[str, Definition]) -> None:
-        self._system = system
+        self._system, self._formulas = system, formulas
         self.needs = {name: self._needs([d.value, *d.indices]) for name, d in formulas.items()}
         self.order = in_order(self.needs, formulas)
         self.bounded = {name: self._needs(d.bounds) | {name} for name, d in formulas.items() if d.bounds}
@@ -92,6 +93,19 @@ class _Dependencies:
         self.structure = self.sizes | self._needs(shaping + [f.where for f in system.flows if f.kind == "rest"])
         self.initial = self.sizes | self._needs([START, *(d.value for d in system.compartments.values())])
         self._affected: dict[frozenset[str], list[str]] = {}
+
+    @cached_property
+    def leaves(self) -> dict[str, tuple[float, float]]:
+        """The single numbers that only the dynamics read, each with its range."""
+        ranges = [needs - {name} for name, needs in self.bounded.items()]
+        read = self.structure.union(self.initial, *self.needs.values(), *ranges)
+        found = {}
+        for name, formula in self._formulas.items():
+            low, high = map(literal, formula.bounds or (Const(-math.inf), Const(math.inf)))
+            is_plain = not (formula.indices or self.needs[name] or name in read or is_internal(name))
+            if is_plain and low is not None and high is not None and not self._system.movements:
+                found[name] = max(low, -sys.float_info.max), min(high, sys.float_info.max)
+        return found
 
     def _needs(self, exprs: Sequence[Expr]) -> frozenset[str]:
         """The parameters that these read, and those that fix the dimensions that they range over."""
@@ -167,6 +181,26 @@ class Values:
             if setting.where.free:
                 check_picks(values.at(values.start), setting)
         return values
+
+    def with_numbers(self, numbers: Mapping[str, Any]) -> Values | None:
+        """A quick `changed`, for plain numbers that nothing else is computed from. None for anything else."""
+        leaves, twin = self._plan.leaves, object.__new__(Values)
+        twin.__dict__ = self.__dict__.copy()
+        twin.formulas, twin.params, twin.vector = formulas, params, vector = (
+            dict(self.formulas),
+            dict(self.params),
+            self.vector.copy(),
+        )
+        for name, number in numbers.items():
+            if (
+                name not in leaves
+                or not isinstance(number, float | int)
+                or not leaves[name][0] <= number <= leaves[name][1]
+            ):
+                return None
+            params[name] = vector[self.packing.slices[name].start] = value = float(number)
+            formulas[name] = Definition(name, (), Const(value), None, formulas[name].description, formulas[name].bounds)
+        return twin
 
     def for_system(self, system: System) -> Values:
         """The same numbers, for a system that was derived from this one and has the same parameters."""

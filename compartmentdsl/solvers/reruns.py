@@ -1,0 +1,85 @@
+"""Running a small model again with other numbers. Setting a run up would take as long as the run itself."""
+
+from __future__ import annotations
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from ..compiler.kernel import address_of
+from ..system.description import STEP
+from ..system.values import Values
+from ..tables.arrays import Floats
+from .driver import Simulation
+from .native import advance, record
+from .plan import Plan, plan
+from .programs import Programs
+
+_METHODS = ("auto", "explicit", "map")  # those that keep all that they know in the record
+_MOST_STATES = 200
+_MOST_MISSES = 3
+
+
+def planned_again(programs: Programs, values: Values, *asked: Any) -> tuple[Plan, Reruns | None]:
+    """The plan for these arguments; and if they are those of the last run too, the quick way to carry it out."""
+    key, last = (values.sizes, values.start, asked), programs.memo.get("last run")
+    if last is None or last[0] != key:
+        planned, line = plan(values, programs.memo, *asked), values.system.run
+        timing = [part for part in (line.until, line.every) if part]
+        timing += [values.formulas[STEP.name].value] if values.system.discrete else []
+        if not values.system.reads(*timing) and not values.system.movements:
+            programs.memo["last run"] = [key, planned, None]
+        return planned, None
+    last[2] = last[2] or Reruns(programs, values, last[1])
+    return last[1], last[2]
+
+
+class Reruns:
+    """Only what is plain is done here. A run that is stiff or long, goes negative or fails is left to the driver."""
+
+    def __init__(self, programs: Programs, values: Values, plan: Plan) -> None:
+        self._plan, self._programs, system = plan, programs, values.system
+        is_plain = not (system.events or system.lags or system.series or system.movements)
+        is_plain = is_plain and plan.method in _METHODS and values.states.size <= _MOST_STATES
+        self._misses = 0 if is_plain and not programs.switches else _MOST_MISSES
+        self._idle: list[_Ready] = []
+
+    def rows(self, values: Values) -> Floats | None:
+        if self._misses >= _MOST_MISSES or values.is_negative:
+            return None
+        try:
+            ready = self._idle.pop()
+        except IndexError:  # another thread has it, or there is none yet
+            ready = _Ready(self._programs, values, self._plan)
+        rows = ready.rows(values)
+        self._idle.append(ready)
+        self._misses = self._misses + 1 if rows is None else 0
+        return rows
+
+
+class _Ready:
+    """A run that is about to start, and a copy of it to start again from."""
+
+    def __init__(self, programs: Programs, values: Values, plan: Plan) -> None:
+        values = values.for_system(values.system)
+        values.vector = self._vector = values.vector.copy()
+        self._stepper = stepper = Simulation(programs, values, plan).stepper
+        run, self._state = stepper.run, stepper.vector(stepper.run.y)
+        run.stop, run.closing = run.until, 1
+        self._record, self._memory = (
+            memoryview(run).cast("B"),
+            memoryview((ctypes.c_char * (8 * advance.VECTORS * run.n)).from_address(run.y)).cast("B"),
+        )
+        self._saved = bytes(self._record), bytes(self._memory)
+
+    def rows(self, values: Values) -> Floats | None:
+        stepper, run = self._stepper, self._stepper.run
+        if run.followed:
+            return None
+        self._record[:], self._memory[:] = self._saved
+        self._state[:], self._vector[:] = values.initial, values.vector
+        stepper.prepare()
+        rows = np.empty(stepper.rows.shape)
+        run.rows = address_of(rows)
+        return rows if stepper.advance(stepper.address) == record.REACHED and run.negative < 0 else None
