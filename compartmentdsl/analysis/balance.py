@@ -100,8 +100,10 @@ class Balance:
             if per_head:
                 state = state * np.exp(step * min(1.0, 3 / size))
             else:
-                state = state * np.where(np.abs(1 + step) < 1e-9, 0.0, np.clip(1 + step, 0.01, 100))
-            state[state < 1e-30 * start.max()] = 0
+                state = np.clip(state * (1 + step), 0.01 * state, np.maximum(100 * state, state.max()))
+            gone = (state < 1e-30 * start.max()) | ((np.abs(1 + step) < 1e-9) & (not per_head))
+            if (gone & support).any():  # the oldest ages may hold as few, but they are fed
+                state[~self.closure(rates, ~gone)] = 0
         for candidate in (np.where(state < 1e-12 * max(state.max(), 1e-6 * start.max()), 0.0, state), state):
             if self.holds(rates, candidate):
                 return candidate
@@ -119,7 +121,7 @@ def _bordered(
 ) -> Callable[[Floats], Any]:
     """Each total brings an unknown too, which comes to zero, so that the matrix is square."""
     matrix, inner = jacobian
-    if cost(matrix) > AFFORDABLE:
+    if matrix.shape[0] > 10_000 and cost(matrix) > AFFORDABLE:
         raise error("E215", "the classes are too many, and too widely joined, for Newton's method")
     n, count = len(scale), totals.shape[0]
     matrix = matrix @ sparse.diags_array(np.concatenate([np.ones(inner), scale]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,16 @@ def heads(values: Values) -> Floats:
         for name in values.states.slices
     }
     return values.states.pack(sizes)
+
+
+def head_counts(values: Values, state: Mapping[str, Any]) -> dict[str, Any]:
+    """The heads in each compartment, from a number or a list for each class."""
+    system, numbers = values.system, values.at(values.start)
+    parts: dict[str, list[Any]] = {}
+    for name, value in state.items():
+        parts.setdefault(name.partition("[")[0], []).append(value)
+    sizes = {name: numbers.number(system.cell_size(name)) for name in system.compartments}
+    return {name: sizes.get(name, 1.0) * np.sum(each, axis=0) for name, each in parts.items()}
 
 
 class Classes:

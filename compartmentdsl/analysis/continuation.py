@@ -12,7 +12,7 @@ from ..diagnostics import Fault
 from ..tables.arrays import Floats
 from .dials import Dial
 from .equilibria import Problem
-from .field import Rates
+from .field import SMALL, Rates
 
 LONGEST = 0.02  # step, in units of the range of the parameter and of each state's size
 _SHORTEST = 1e-9
@@ -125,7 +125,7 @@ class Continuation:
                 yield self._edge(point, found, support)
                 return
             yield found
-            point, length = found, min(1.6 * length, LONGEST)
+            point, length = found, min(1.6 * length, LONGEST if len(support) <= SMALL else 3 * LONGEST)
             apart = self.distance(start.place, point.place)
             if has_left and apart < LONGEST and self._turn(start, point) > 0.9:
                 yield start

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,15 +25,23 @@ def cost(matrix: Any) -> float:
     return 0.0 if matrix.shape[0] < 1000 else elimination_cost(matrix)
 
 
+@lru_cache(maxsize=2)
+def _order(starts: bytes, columns: bytes) -> Any:
+    """An iteration factors many matrices that have one pattern."""
+    indptr, indices = (np.frombuffer(part, dtype=np.int64) for part in (starts, columns))
+    pattern = sparse.csr_array((np.ones(len(indices)), indices.copy(), indptr.copy()), shape=(len(indptr) - 1,) * 2)
+    return _least_degree_first(sparse.csr_array(pattern + pattern.T))
+
+
 class Factors:
     """A pivot stays on the diagonal unless it is below this share of its column."""
 
     def __init__(self, matrix: Any, threshold: float = 0.0, keeps_order: bool = False) -> None:
         self._order = np.arange(matrix.shape[0])
         if not keeps_order and len(self._order) > _SMALL:
-            pattern = sparse.csr_array((matrix != 0) + (matrix.T != 0), dtype=float)
-            self._order = _least_degree_first(pattern)
-            matrix = sparse.csr_array(matrix)[self._order][:, self._order]
+            matrix = sparse.csr_array(matrix)
+            self._order = _order(matrix.indptr.astype(np.int64).tobytes(), matrix.indices.astype(np.int64).tobytes())
+            matrix = matrix[self._order][:, self._order]
         options = {"SymmetricMode": True}
         self._factors = linalg.splu(sparse.csc_array(matrix), "NATURAL", threshold, options=options)
 

@@ -70,7 +70,7 @@ class Search:
         typical = np.maximum(np.max(ends, axis=0), initial)
         share = effort * _STARTS / len(faces) / max(1.0, rates.size / 20) ** 1.3
         for face in faces:
-            yield face * initial, False
+            yield from [(face * initial, False)] * (rates.size <= SMALL or not face.all())
             for at in range(max(round(share), 2) if rates.size <= SMALL and face.any() else 0):
                 size = (typical + 1e-2 * usual, typical.max() or 1.0, random.choice([*numbers, *(1 / numbers)]))[at % 3]
                 start = (
@@ -94,7 +94,10 @@ class Search:
     def _end(self, start: Floats) -> Floats:
         rates = self._rates
         outcome = rates.field.settler.limit(rates.given, start, self._balance.counts, most_steps=5000)
-        return np.maximum(outcome.state, 0) if outcome.fate != "grows" else start
+        end = np.maximum(outcome.state, 0) if outcome.fate != "grows" else start
+        # The oldest ages may hold too few for a run to tell from none, but Newton's method needs them.
+        fed = self._balance.closure(rates, end > 0) & (end == 0)
+        return np.where(fed, end[end > 0].min() if end.any() else 1e-6, end)
 
     def _is_on_continuum(self, state: Floats) -> bool:
         """Whether Newton's method, started a little way off along a direction of no change, stays that far off."""
@@ -102,8 +105,8 @@ class Search:
         scale = state + 1e-2 * (state.max() or np.abs(rates.values.initial).max() or 1.0)
         random = np.random.default_rng(4)
         for support in (state > 0, *self._wider(state > 0)):
-            for _ in range(2):
-                start = state + 0.05 * scale * support * random.random(len(state))
+            for _ in range(1 + (rates.size <= SMALL)):
+                start = state + 0.05 * np.where(state > 0, state, scale) * support * random.random(len(state))
                 other = balance.newton(rates, self._with_totals(start)) if support.any() else None
                 if other is not None and not is_same(state, other, 1e-4) and self._are_joined(state, other):
                     return True

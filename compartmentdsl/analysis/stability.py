@@ -79,11 +79,15 @@ def _nearest(balance: Balance, rates: Rates, state: Floats) -> Any:
     fastest = np.abs(matrix.diagonal()[inner:]).max() or 1.0
     states = sparse.diags_array(np.concatenate([np.zeros(inner), np.ones(n)]))
     start, found = np.random.default_rng(0).random(n) * balance.counts, np.zeros(0, dtype=complex)
-    for rung, shift in enumerate([*(fastest * 10.0 ** np.arange(-6, 2)), *([-2.05] * rates.is_map)]):
+    for rung, shift in enumerate(
+        [*(fastest * 10.0 ** np.array([-7, -5.5, -4, -2.5, -1, 0.5])), *([-2.05] * rates.is_map)]
+    ):
+        if 0 < shift < np.abs(found).max(initial=0.0):
+            continue
         solve = balance.solver((matrix - shift * states, inner), balance.counts, np.ones(n))
         operator = iterative.LinearOperator((n, n), lambda x, s=solve: s(np.append(x, np.zeros(count))), dtype=float)
         try:
-            inverses = iterative.eigs(operator, 2 if rung else 12, v0=start, tol=1e-10, maxiter=8 if rung else 100)[0]
+            inverses = iterative.eigs(operator, 1 if rung else 12, v0=start, tol=1e-10, maxiter=6 if rung else 30)[0]
         except iterative.ArpackNoConvergence as partial:
             inverses = partial.eigenvalues
         new = shift + 1 / inverses[np.abs(inverses) > 1e-12 / fastest]

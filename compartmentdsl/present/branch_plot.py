@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from ..analysis.attractor import attractor
+from ..analysis.classes import head_counts
 from ..analysis.dials import Dial
 from ..analysis.results import Bifurcations
 from .summary import heading
@@ -21,10 +21,6 @@ _MARKERS = {
     "flip": ("^", "#E69F00"),
 }
 _PANELS = 9
-
-
-def _total(state: Mapping[str, Any], name: str) -> Any:
-    return np.sum([value for key, value in state.items() if key.partition("[")[0] == name], axis=0)
 
 
 def draw_branches(dial: Dial, low: float, high: float, result: Bifurcations, figure: Any) -> Any:
@@ -48,7 +44,7 @@ def draw_branches(dial: Dial, low: float, high: float, result: Bifurcations, fig
             y = np.concatenate([found[name] for found in late.values()])
             (legend["long run"],) = axes.plot(x, y, ".", markersize=0.8, color="0.45", rasterized=True)
         for branch in result.branches:
-            y = _total(branch.states, name)
+            y = head_counts(values, branch.states)[name]
             for word, run in groupby(range(len(y)), key=branch.stability.__getitem__):
                 part = list(run)
                 if len(part) > 1:
@@ -61,7 +57,7 @@ def draw_branches(dial: Dial, low: float, high: float, result: Bifurcations, fig
                     )
         for point in result.points:
             marker, colour = _MARKERS[point.kind]
-            (legend[point.kind],) = axes.plot(point.value, _total(point.state, name), marker, color=colour)
+            (legend[point.kind],) = axes.plot(point.value, head_counts(values, point.state)[name], marker, color=colour)
         axes.set_xlabel(dial.name, parse_math=False)
         axes.set_ylabel(name + " (total)" * bool(values.system.compartments[name].dims), parse_math=False)
         axes.spines[["top", "right"]].set_visible(False)

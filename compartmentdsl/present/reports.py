@@ -6,6 +6,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
+from ..analysis.classes import head_counts
 from ..analysis.dials import Dial
 from ..analysis.r0 import Working
 from ..analysis.results import Bifurcations, Equilibria, Growth, Report, Reproduction
@@ -40,15 +41,11 @@ def _table(title: str, rows: Sequence[Sequence[str]], right: Sequence[int] = (),
     return [title, *aligned([*([head] if head else []), *rows[:_ROWS]], right), *more]
 
 
-def _by_compartment(state: Mapping[str, float]) -> dict[str, float]:
+def _by_compartment(values: Values, state: Mapping[str, float]) -> dict[str, float]:
     """Many classes are added up."""
     if len(state) <= _ROWS:
         return dict(state)
-    totals: dict[str, float] = {}
-    for name, value in state.items():
-        key = f"{name.partition('[')[0]} (total)" if "[" in name else name
-        totals[key] = totals.get(key, 0.0) + value
-    return totals
+    return {name + " (total)" * (name not in state): total for name, total in head_counts(values, state).items()}
 
 
 def _some(names: Sequence[str]) -> str:
@@ -91,7 +88,7 @@ def r0_report(values: Values, result: Reproduction) -> str:
         for flow in working.structure.new
     }
     named = any(row[0] for row in flows)
-    reference = _by_compartment(result.infection_free_state)
+    reference = _by_compartment(values, result.infection_free_state)
     matrix = (
         []
         if working.matrix is None
@@ -161,9 +158,9 @@ def growth_report(values: Values, result: Growth) -> str:
     )
 
 
-def _state_rows(states: Iterable[Mapping[str, float]]) -> list[list[str]]:
+def _state_rows(values: Values, states: Iterable[Mapping[str, float]]) -> list[list[str]]:
     """A column for each state."""
-    columns = [_by_compartment(state) for state in states]
+    columns = [_by_compartment(values, state) for state in states]
     return [[name, *(number(column[name]) for column in columns)] for name in (columns[0] if columns else ())]
 
 
@@ -180,7 +177,7 @@ def equilibria_report(values: Values, result: Equilibria) -> str:
         leading = [each.eigenvalues[0] if each.eigenvalues else None for each in some]
         rows = [
             ["", *(each.stability + " (continuum)" * each.continuum for each in some)],
-            *_state_rows(each.state for each in some),
+            *_state_rows(values, [each.state for each in some]),
             [
                 "leading eigenvalue",
                 *("none" if z is None else f"{z[0]:.4g}" + (f" ± {abs(z[1]):.4g}i" if z[1] else "") for z in leading),
@@ -194,7 +191,7 @@ def branch_report(dial: Dial, result: Bifurcations) -> str:
     values, name = dial.values, printable(dial.name)
 
     def where(state: Mapping[str, float]) -> str:
-        return _some([f"{key} = {number(value)}" for key, value in _by_compartment(state).items()])
+        return _some([f"{key} = {number(value)}" for key, value in _by_compartment(values, state).items()])
 
     points = [(point.kind, f"{name} = {number(point.value)}", where(point.state)) for point in result.points]
     curves = []

@@ -4,7 +4,7 @@ from math import exp, pi
 
 import numpy as np
 import pytest
-from scipy.optimize import brentq
+from scipy.optimize import brentq, fsolve
 
 import compartmentdsl as pop
 
@@ -80,5 +80,28 @@ def test_hosts_settle_to_their_ages():
 
 
 def test_seasons_that_act_on_all_ages_alike_average_out():
-    text = "time period 1\n" + RENEWAL.replace("0.5", "0.5 + 0.4 * sin(2 * pi * t)")
-    assert pop.parse(text).growth().rate == pytest.approx(pop.parse(RENEWAL).growth().rate, rel=1e-6)
+    steady = RENEWAL.replace("300", "40")
+    seasonal = "time period 5\n" + steady.replace("0.5", "0.5 + 0.4 * sin(2 * pi * t / 5)")
+    assert pop.parse(seasonal).growth().rate == pytest.approx(pop.parse(steady).growth().rate, rel=1e-6)
+
+
+def test_the_hopf_point_of_rotifers():
+    """Virgins are mated at the rate E H until the age T, and the rest bear males from the age of 1."""
+    mu, delta, T = 0.9355, 1.4463, 0.4
+
+    def characteristic(unknowns):
+        mating, s = unknowns[0], 1j * unknowns[1]  # E H, and the root
+        births = -delta * mating * mu * (1 - np.exp(-s * T)) / s * np.exp(-s * (1 - T)) / (mu + s)
+        return [(s + delta - births).real, (s + delta - births).imag]
+
+    mating = fsolve(characteristic, [7, 1.6])[0]
+    found = pop.parse(f"""param E = 500
+        dim a = 0 to 14 cells 700
+        compartment v[a] = exp(-a), h[a]
+        drift v, h along a speed 1
+        -> v[a=first] flux 1
+        -> h[a=first] flux integral(v for a where a > 1)
+        v -> rate {mu} + (if a < {T} then E * integral(h for a) else 0)
+        h -> rate {delta}""").branch("E", 450, 700)
+    exact = mating * mu * delta * exp(mu + mating * T)
+    assert [(point.kind, point.value) for point in found.points] == [("hopf", pytest.approx(exact, rel=0.02))]
