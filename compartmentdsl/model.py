@@ -26,7 +26,7 @@ from .language.settings import setting
 from .present.table import Chance, Table
 from .result import Result
 from .solvers.driver import Simulation, past_the_data
-from .solvers.plan import METHODS, Plan, Repeats, plan, repeats
+from .solvers.plan import METHODS, Plan, Repeats, repeats
 from .solvers.programs import Programs
 from .solvers.reruns import planned_again
 from .studies.results import Fit, Sweep
