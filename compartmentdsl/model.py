@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import library, limits
+from .analysis.front import Front, front
 from .analysis.results import Bifurcations, Equilibria, Growth, Reproduction
 from .compiler.kernel import Bound
 from .diagnostics import Diagnostic, ModelWarning, RunError, error, listing, suggest
@@ -293,6 +294,26 @@ class Model:
         found, doubts = fit(predictions, likelihood, starts, progress)
         _warn(doubts)
         return found
+
+    def front(
+        self,
+        compartment: str,
+        until: float | None = None,
+        every: float | None = None,
+        *,
+        method: str | None = None,
+        step: float | None = None,
+        rtol: float | None = None,
+        atol: float | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> Front:
+        """The speed at which a compartment invades along a continuous axis. The other arguments are those of `run`."""
+        from .present.front_report import presented
+
+        flags = {"until": until, "every": every, "method": method, "step": step, "rtol": rtol, "atol": atol}
+        found, doubts = front(self._programs, self._values, compartment.strip(), flags, progress)
+        _warn(doubts)
+        return presented(self._values, found)
 
     def _generations(self, infected: Named | None = None, new: Named | None = None) -> Generations:
         from .analysis.generations import generations

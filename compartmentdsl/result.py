@@ -80,7 +80,7 @@ class Result:
         return draw_run(self._table, pyplot.figure())
 
     def save(self, path: str | os.PathLike[str], *, tidy: bool = False) -> None:
-        """Write a .csv, .npz or .nc file. An existing one is replaced only when the new one is whole."""
+        """Write a .csv, .npz, .nc or .gif file. An existing one is replaced only when the new one is whole."""
         from .present.saving import save
 
         save(self._table, Path(path), tidy)

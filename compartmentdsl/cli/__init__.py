@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from . import analyses, library, run, showing, studies  # noqa: F401 (each adds its commands to the group)
+from . import analyses, front, library, run, showing, studies  # noqa: F401 (each adds its commands to the group)
 from .group import pop
 from .terminal import guarded
 

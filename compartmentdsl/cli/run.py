@@ -23,7 +23,7 @@ from .terminal import deliver, progress, say, tidying_up
 @click.option("--select", metavar="NAMES", help="Keep these compartments, lets, outputs, parameters or flows.")
 @click.option("--tidy", is_flag=True, help="One value a row: t, variable, each dimension, value.")
 @click.option("-o", "--output", type=FILE, help="Save the results as .csv, .npz or .nc.")
-@click.option("--plot", type=FILE, help="Save a picture as .png, .svg or .pdf.")
+@click.option("--plot", type=FILE, help="Save a picture as .png, .svg or .pdf, or a moving one as .gif.")
 @click.option("--method", metavar="NAME", help=f"One of {', '.join(METHODS)}.")
 @click.option("--step", metavar="TIME", help="The step of a fixed-step method or of binomial.")
 @click.option("--rtol", metavar="NUMBER", help="The relative error allowed in a step.")
@@ -38,13 +38,16 @@ def run(model: Model, tidy: bool, output: Path | None, plot: Path | None, **flag
     if output:
         saving.check_target(output, (".csv",) if tidy else saving.RESULT_FORMATS)
     if plot:
-        saving.check_target(plot, plots.FORMATS)
+        saving.check_target(plot, (*plots.FORMATS, ".gif"))
     with progress() as show:
         result = model.run(progress=show, **flags)
     shows_summary = sys.stdout.isatty() and (output or not tidy)
     if result.seed is not None and flags["seed"] is None and not shows_summary:
         say(f"note: the seed was {result.seed}; `--seed {result.seed}` gives the same runs again")
-    if plot:
+    if plot and plot.suffix.lower() == ".gif":
+        with tidying_up():
+            result.save(plot)
+    elif plot:
         save_figure(functools.partial(plots.draw_run, result._table), plot)
     if output:
         with tidying_up():

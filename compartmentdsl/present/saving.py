@@ -13,9 +13,10 @@ import numpy as np
 from ..diagnostics import error, listing
 from ..files import reason, replacing
 from . import csv_text
+from .animation import animate
 from .table import Table
 
-RESULT_FORMATS = (".csv", ".npz", ".nc")
+RESULT_FORMATS = (".csv", ".npz", ".nc", ".gif")
 
 
 def check_target(path: Path, formats: Iterable[str] | None = None) -> None:
@@ -51,6 +52,9 @@ def save(table: Table, path: Path, tidy: bool) -> None:
     if path.suffix.lower() in (".npz", ".nc"):
         with writing(path) as draft:
             (_npz if path.suffix.lower() == ".npz" else _netcdf)(_variables(table), draft)
+    elif path.suffix.lower() == ".gif":
+        with writing(path) as draft:
+            animate(table, draft)
     else:
         write_text(path, csv_text.tidy(table) if tidy else csv_text.wide(table))
 
