@@ -60,6 +60,13 @@ def test_arrivals_at_any_rate_in_time_are_poisson(method):
         assert_mean(result[f"X{k}"][:, 1], mean)
 
 
+def test_a_rate_that_has_no_bounds_is_still_followed():
+    text = "compartment X, Y\n-> X flux if log(t - 5) > 0 then log(t - 5) else 0\n-> Y flux 3"
+    result = sample(text, 10, 60)
+    assert_mean(result["X"][:, 1], 5 * np.log(5) - 4)
+    assert_mean(result["Y"][:, 1], 30)
+
+
 def test_the_chance_of_dying_out_is_that_of_the_branching_process():
     result = sample("compartment N = 2\nN -> 2 N rate 1\nN -> rate 0.6", 6, every=2, select="N")
     grown = np.exp(0.4 * result.t)

@@ -32,7 +32,7 @@ _MOST_NODES = 10_000_000
 
 
 class NoGraph(Exception):
-    """It would be too large, or a `set` can change what a formula reads."""
+    """It would be too large, or a `set` can change a position that a formula compares."""
 
 
 class _Cells(NamedTuple):
@@ -110,8 +110,6 @@ class Graph:
             return array._replace(at=array.at[census.flat(ordered(expr.free), classes)])
         if not isinstance(expr, Ref) or expr.kind == "param":
             return self._formula(expr, classes)
-        if not all(map(census.is_fixed, expr.subs)):
-            raise NoGraph
         if expr.kind == "state":
             return _Cells(census.state(expr, classes))
         let = self._system.lets[expr.name]
@@ -160,8 +158,6 @@ class Graph:
             return operands.setdefault(part, _operand(len(operands)))
 
         def position(dim: str, at: Expr) -> Expr:
-            if not self._census.is_fixed(at):
-                raise NoGraph
             return Axis("label", dim, (operand(at),))
 
         def element(ref: Expr) -> Expr:

@@ -157,8 +157,6 @@ class Network:
         moves = census.value(all_of(filter(census.is_fixed, conjuncts(flow.moves))), block.classes) != 0
         classes, channels = block.classes.those(moves), np.flatnonzero(moves)
         for ref, coefficient in ends:
-            for position in ref.subs:
-                _need_fixed(census, position, f"subscripts of `{ref.name}`", flow.span)
             _need_fixed(census, coefficient, f"coefficient of `{ref.name}`", flow.span)
             sizes = census.value(coefficient, classes)
             self._check(block, channels, ref, sizes, ends is flow.sources)

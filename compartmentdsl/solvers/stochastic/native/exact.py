@@ -11,6 +11,8 @@ from .cells import INFINITY, are_settled, call, cleaned, computed, fill, fire, l
 from .draws import exponential, pairs, uniform
 from .record import BATCH, CONDITION, FINE, FUSED, STEADY, Run
 
+_LONGEST_BLIND = 2.0**-14  # of the run
+
 
 def jump(run: Run, stop: float) -> int:
     """Events up to `stop`. It returns sooner where a window ends, a condition may change, or a rate is amiss."""
@@ -31,20 +33,21 @@ def jump(run: Run, stop: float) -> int:
 def _open_window(run: Run, stop: float) -> int:
     t = run.t
     while True:
-        run.end = min(t + run.width, stop) if run.is_timed else stop
         # Where even the narrowest window has no finite bounds, or holds a switch, the values at its start serve.
         is_blind = run.is_timed and run.width <= run.narrowest
+        run.end = t if is_blind else min(t + run.width, stop) if run.is_timed else stop
         # A switch at either end is left out of the window, so that one which was foreseen need not be searched for.
-        look(run, t + run.nudge, t + run.nudge if is_blind else max(run.end - run.nudge, t + run.nudge), t)
+        look(run, t + run.nudge, max(run.end - run.nudge, t + run.nudge), t)
         status = read_laws(run, run.law)
         if status != FINE:
             return status
+        for c in range(run.channels * is_blind):
+            run.cells[run.highs[c]] = run.law[c]
         _add_up(run)
         if is_blind:
             run.end = min(t + run.narrowest, stop)
-            run.narrowest = min(1.5 * run.narrowest, run.longest / 64.0)
+            run.narrowest = min(1.5 * run.narrowest, max(_LONGEST_BLIND * run.length, 2.0 * run.nudge))
             run.width = 2.0 * run.narrowest
-            run.total = run.total if run.total < INFINITY else 0.0
             return FINE
         if not run.is_timed or (run.total < INFINITY and are_settled(run)):
             run.narrowest = 2.0 * run.nudge
