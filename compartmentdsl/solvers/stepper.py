@@ -82,6 +82,8 @@ class Stepper:
         if self.plan.rtol == DEFAULT_RTOL:
             run.rtol = _GRID_RTOL
         system, lines = values.system, []
+        run.began = values.start
+        run.is_wary = any(m.kind == "diffuse" and m.compartment in self.programs.multiplying for m in system.movements)
         drifting = {system.dims[movement.axis].base for movement in system.movements if movement.kind == "drift"}
         for name, state in system.states.items():
             where, shape = values.states.slices[name], values.states.shapes[name]

@@ -46,8 +46,8 @@ class _Way:
         """Resistances add, so a coefficient that varies with position is averaged harmonically. The states that it
         reads are averaged first, so that one which vanishes with the density still lets it spread."""
         area = mul(self._dim.width, self._dim.width)
-        here = self._changed(self._mean, lambda ref: ref)
-        there = self._changed(self._mean, lambda ref: self._at(ref, self._ahead))
+        here = self._changed(self._mean, lambda ref: self._moved(ref, self._by))
+        there = self._changed(self._mean, lambda ref: self._at(self._moved(ref, -self._by), self._ahead))
         between = here if here == there else div(mul(TWO, mul(here, there)), add(here, there))
         yield self._flow(self._index, self._ahead, "rate", div(between, area))
         for where, value in self._fixed(self._edge):
@@ -111,10 +111,15 @@ class _Way:
     def _mean(self, ref: Ref, position: Expr | None = None) -> Expr:
         return mul(HALF, add(ref, self._at(ref, position or self._ahead)))
 
+    def _moved(self, ref: Ref, by: int) -> Expr:
+        """The coordinate, moved to a face of its cell. Any other parameter stays as it is."""
+        is_coordinate = ref.name == centres_of(self._dim.base)
+        return add(ref, mul(Const(by * _WITHIN), self._dim.width)) if is_coordinate else ref
+
     def _at_face(self, ref: Ref) -> Expr:
         """A parameter at the face ahead, from this side of it."""
         if ref.name == centres_of(self._dim.base):
-            return add(ref, mul(Const(self._by * _WITHIN), self._dim.width))
+            return self._moved(ref, self._by)
         ahead, behind = self._at(ref, self._ahead), self._at(ref, self._behind)
         if not self._dim.periodic:
             behind = choose(inside(self._dim.name, self._behind), behind, sub(mul(TWO, ref), ahead))
