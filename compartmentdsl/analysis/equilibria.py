@@ -75,7 +75,7 @@ def equilibria(values: Values, memo: dict[Any, Any]) -> Equilibria:
         search.add(state)
     is_complete = exact is not None and [False] * len(exact) == [is_many for _, is_many in search.found]
     if not is_complete and rates.size <= SMALL:
-        search.run(effort=1.0)
+        search.run(effort=0.3 if any(is_many for _, is_many in search.found) else 1.0)
     found = []
     for state, is_many in sorted(search.found, key=lambda item: (np.count_nonzero(item[0]), item[0].tolist())):
         eigenvalues = stability.spectrum(posed.balance, rates, state)

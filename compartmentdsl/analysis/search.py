@@ -25,7 +25,8 @@ class Search:
 
     def __init__(self, balance: Balance, rates: Rates) -> None:
         self._balance, self._rates = balance, rates
-        self.found: list[tuple[Floats, bool]] = []
+        self.found: list[tuple[Floats, bool]] = []  # each with whether it stands for a continuum
+        self._continua: list[list[Floats]] = []  # the points known on each
 
     def run(self, effort: float) -> None:
         for start, per_head in self._starts(effort):
@@ -34,9 +35,13 @@ class Search:
     def add(self, state: Floats | None) -> None:
         if state is None or any(is_same(state, known) for known, _ in self.found):
             return
-        if any(is_many and self._are_joined(known, state) for known, is_many in self.found):
-            return
+        for points in self._continua:
+            nearest = min(points, key=lambda point: np.abs(point - state).max())
+            if self._are_joined(nearest, state, 2) or self._are_joined(points[0], state):
+                points.append(state)
+                return
         self.found.append((state, self._is_on_continuum(state)))
+        self._continua += [[state]] * self.found[-1][1]
 
     @cached_property
     def _ends(self) -> list[Floats]:
