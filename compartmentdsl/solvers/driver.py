@@ -15,8 +15,9 @@ from . import faults
 from .agenda import Agenda
 from .breaks import Breaks
 from .native import record
-from .plan import FIXED, Plan
+from .plan import FIXED, TRANSPORT, Plan
 from .programs import Programs
+from .schemes import Stepping, Unsolved, guard_of, scheme_of
 from .sliding import slide
 from .stepper import Stepper
 
@@ -24,6 +25,8 @@ Progress = Callable[[float], None]
 
 _PAUSE = 0.1  # seconds between returns to Python, which is when Ctrl-C is heard
 _PACE_WINDOW = 300_000  # steps
+_GUARDED = 16  # steps between looks at a limit of stability that changes
+_RIPPLING = ("lax-wendroff", "box", "extrapolated-upwind")
 _CRAWL = 500  # steps between looks for a threshold that the run is caught on
 
 
@@ -39,8 +42,11 @@ class Simulation:
             for name, array in values.states.unpack(values.initial).items():
                 if (array < 0).any():
                     self.stepper.stop_watching(name)
-        if plan.method in FIXED and plan.step and plan.step > self.stepper.run.longest * (1 + 1e-12):
+        if plan.method != "map" and plan.step and plan.step > self.stepper.run.longest * (1 + 1e-12):
             raise error("E402", f"the step is longer than the shortest delay, {self.stepper.run.longest:g}")
+        self._scheme, self._guard = scheme_of(self.stepper), guard_of(self.stepper)
+        if self._scheme:
+            self.stepper.run.advice = record.REVIEW
 
     def finish(self) -> None:
         stepper, run = self.stepper, self.stepper.run
@@ -67,6 +73,9 @@ class Simulation:
         stepper, run = self.stepper, self.stepper.run
         run.stop, run.closing = stop, closing
         while True:
+            if self._guard:
+                self._guard.check()
+                run.budget = min(run.budget, _GUARDED) if self._guard.varies else run.budget
             status = stepper.advance(stepper.address)
             if run.negative >= 0:
                 self._went_negative()
@@ -83,15 +92,28 @@ class Simulation:
                 stepper.change_method()
             elif status == record.REVIEW:
                 run.advice = 0
-                stepper.sparse.review(stepper)
+                if self._scheme:
+                    self._hand_over(self._scheme)
+                else:
+                    stepper.sparse.review(stepper)
             elif status != record.COLLAPSED or not slide(stepper):
                 raise RunError(self._cause(status))
+
+    def _hand_over(self, scheme: Stepping) -> None:
+        stepper = self.stepper
+        try:
+            with np.errstate(all="ignore"):  # the native loop finds what is not finite, and then its cause is sought
+                stepper.run.h, new = scheme.step()
+        except Unsolved:
+            raise RunError(self._cause(record.UNSOLVED)) from None
+        stepper.vector(stepper.run.y_old)[:] = new
 
     def _pause(self) -> None:
         run, now = self.stepper.run, time.perf_counter()
         if run.budget <= 0:
-            self._budget = max(1, min(4 * self._budget, int(self._budget * _PAUSE / (now - self._paused_at + 1e-9))))
-            run.budget, self._paused_at = min(self._budget, _PACE_WINDOW), now
+            in_time = int(self._budget * _PAUSE / (now - self._paused_at + 1e-9))
+            run.budget = self._budget = max(1, min(4 * self._budget, in_time, _PACE_WINDOW))
+            self._paused_at = now
         if self._progress:
             start = self.stepper.values.start
             self._progress((run.t - start) / (run.until - start))
@@ -117,12 +139,17 @@ class Simulation:
 
     def _went_negative(self) -> None:
         stepper, run = self.stepper, self.stepper.run
-        is_fixed = stepper.plan.method in FIXED
+        is_fixed = stepper.plan.method in FIXED + TRANSPORT
         warning = faults.below_zero(self._moment(before=run.is_map or is_fixed), run.negative, run.negative_time)
         if is_fixed:
             warning.help = "a step that is too long can do this: try a shorter `--step`"
+        name, method = stepper.values.states.locate(run.negative)[0], stepper.plan.method
+        drift = next((m for m in stepper.values.system.movements if m[:2] == ("drift", name)), None)
+        if drift and method in _RIPPLING:
+            warning = faults.overdrawn(faults.state_name(stepper.values, run.negative), method, drift.span, run.t)
+            warning.help = "this scheme ripples beside a sharp edge, where `characteristics` and `auto` do not"
         self.warnings.append(warning)
-        stepper.stop_watching(stepper.values.states.locate(run.negative)[0])
+        stepper.stop_watching(name)
         run.negative = -1
 
     @np.errstate(all="ignore")
@@ -134,14 +161,14 @@ class Simulation:
             return faults.in_row(stepper.values, plan.names, position, plan.times[run.row])
         if status == record.UNSOLVED:
             fault = faults.stalled(now, slope, "no solution of the step's implicit equations could be found")
-        elif plan.step:
-            found = faults.not_finite(now, None if run.is_map else slope, plan.step)
+        elif plan.step or self._scheme:
+            found = faults.not_finite(now, None if run.is_map else slope, plan.step or run.h - run.t)
             fault = found or faults.unbounded(now, int(np.argmax(np.abs(now.state))))
         else:
             found = faults.racing(now, slope) if np.isfinite(slope).all() else None
             found = found or faults.not_finite(now, slope, 16 * math.ulp(run.t))
             fault = found or faults.stalled(now, slope, "the solver's steps have shrunk to nothing")
-        if status == record.UNSOLVED or plan.method in ("euler", "rk4"):
+        if status == record.UNSOLVED or plan.method in ("euler", "rk4") or self._scheme:
             fault.help = "a step that is too long can do this: try a shorter `--step`, or `--method auto`"
         return fault
 

@@ -16,10 +16,10 @@ from ..tables.arrays import Floats
 from .times import output_times
 
 ADAPTIVE = ("auto", "explicit", "stiff")
-FIXED = ("euler", "implicit-euler", "crank-nicolson", "rk4")
+FIXED = ("euler", "implicit-euler", "crank-nicolson", "rk4", "adi")
+TRANSPORT = ("upwind", "extrapolated-upwind", "lax-wendroff", "box", "characteristics")  # these need no `step`
 STOCHASTIC = ("gillespie", "tau-leap", "binomial")
-METHODS = ADAPTIVE + FIXED + STOCHASTIC
-_PLANNED = ("adi", "upwind", "extrapolated-upwind", "lax-wendroff", "box", "characteristics")
+METHODS = ADAPTIVE + FIXED + TRANSPORT + STOCHASTIC
 DEFAULT_RTOL = 1e-8
 _MOST_JOBS = 1024
 _KEEP_LESS = "keep fewer columns with `--select`, or fewer rows with `--every`"
@@ -133,8 +133,6 @@ def _number(name: str, value: Any, above: float) -> float:
 
 def _method(values: Values, method: str, step: float | None) -> str:
     span = values.system.run.span if method == values.system.run.method else None
-    if method in _PLANNED:
-        raise error("E107", f"the method `{method}` is not available yet", span)
     if method not in METHODS:
         hint = suggest(method, METHODS) or f"the methods are {listing(METHODS, len(METHODS))}"
         raise error("E402", f"there is no method `{method}`", span, hint)

@@ -109,7 +109,9 @@ _EXPORTED: dict[str, Sequence[str]] = {
     "radau": ("step", "dense"),
     "elimination": ("linear",),
     "factors": ("linear", "fill"),
-    "fixed": ("iterate", "euler", "rk4", "implicit_euler", "crank_nicolson", "level", "straight", "hermite"),
+    "fixed": ("iterate", "euler", "rk4", "implicit_euler", "crank_nicolson", "handed", "level", "straight", "hermite"),
+    "cohorts": ("absorb", "carry", "thin", "project"),
+    "sweeps": ("box", "thomas"),
     "crossings": ("note", "test", "locate", "find_jump"),
 }
 _C_TYPES: dict[str, Any] = {"float": ctypes.c_double, "int": ctypes.c_int64, "None": None}

@@ -23,6 +23,11 @@ class Grid(NamedTuple):
     def count(self, t: Any) -> Any:
         return (t * self.divisor - self.origin) / self.stride
 
+    def after(self, t: float, stop: float) -> float:
+        """The next of these times, or the stop if that comes first. A sliver of a step is joined to its neighbour."""
+        end: float = self.at(math.floor(self.count(t) + 1e-7) + 1)
+        return stop if self.count(stop) < self.count(end) + 1e-7 else end
+
 
 @lru_cache(maxsize=64)
 def grid(start: float, step: float) -> Grid:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...compiler.subset import Doubles, offset
 from .control import accept, are_finite, derivative
-from .record import EVALUATE, FACTOR_REAL, FINE, NOT_FINITE, SOLVE_REAL, UNSOLVED, Run
+from .record import EVALUATE, FACTOR_REAL, FINE, NOT_FINITE, REVIEW, SOLVE_REAL, UNSOLVED, Run
 
 
 def iterate(run: Run) -> int:
@@ -47,6 +47,12 @@ def implicit_euler(run: Run) -> int:
 
 def crank_nicolson(run: Run) -> int:
     return _theta(run, 0.5)
+
+
+def handed(run: Run) -> int:
+    """Take the step that one of schemes/ has left in `y_old`, which ends at `h`, and ask for the next."""
+    run.advice = REVIEW
+    return _finish(run, run.h)
 
 
 def _theta(run: Run, theta: float) -> int:
