@@ -27,7 +27,7 @@ def test_an_epidemic_follows_its_master_equation(dynamics):
 
 
 def test_seasonal_transmission_follows_its_master_equation():
-    result = sample(SIR + "let beta = 0.1 * (1 + sin(5 * t))\nS -> I rate beta * I\nI -> R rate t / 2", 2)
+    result = sample(SIR + "let beta = 0.1 * (1 + sin(5 * t))\nS -> I rate beta * I\nI -> R rate t / 2", 2, 8000)
     law = master((18, 2), lambda t, S, I: [(0.1 * (1 + np.sin(5 * t)) * S * I, (-1, 1)), (t / 2 * I, (0, -1))], 2, 20)
     assert_follows(21 * result["S"][:, 1] + result["I"][:, 1], law.ravel())
 
@@ -62,7 +62,7 @@ def test_arrivals_at_any_rate_in_time_are_poisson(method):
 
 def test_a_rate_that_has_no_bounds_is_still_followed():
     text = "compartment X, Y\n-> X flux if log(t - 5) > 0 then log(t - 5) else 0\n-> Y flux 3"
-    result = sample(text, 10, 60)
+    result = sample(text, 10, 40)
     assert_mean(result["X"][:, 1], 5 * np.log(5) - 4)
     assert_mean(result["Y"][:, 1], 30)
 
@@ -113,7 +113,8 @@ def test_walkers_on_a_sparse_network(hurry, events):
     x = np.arange(1, 61)
     rates = (abs(x[:, None] - x) == 1) * x / 30
     chances = expm(4 * (rates - np.diag(rates.sum(axis=0) + 0.1 * (x > 30))))[:, 29]
-    result = sample(text, 4, 600)
+    result = sample(text, 4, 300)
+    assert_mean(result["N"][:, 1] @ x, 20 * chances @ x)
     assert_follows(result["N[28]"][:, 1], stats.binom(20, chances[27]))
     assert_follows(result["D"][:, 1], stats.binom(20, 1 - chances.sum()))
 

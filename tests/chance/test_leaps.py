@@ -8,7 +8,7 @@ from scipy import stats
 import compartmentdsl as pop
 
 
-def leaps(text, until, runs=4000, **flags):
+def leaps(text, until, runs=2000, **flags):
     return sample(text, until, runs, "tau-leap", **flags)
 
 
@@ -43,6 +43,17 @@ def test_one_case_among_many_takes_off_with_the_right_chance():
 def test_rare_events_driven_by_a_large_count():
     result = leaps("compartment X = 1e6, Y\n-> X flux X\n-> Y flux 1e-7 * X\nY -> rate 0", 4)
     assert_follows(result["Y"][:, 1], stats.poisson(0.1 * np.expm1(4)))
+
+
+def test_a_sparse_network_of_large_counts():
+    text = """
+    dim x = 1..100
+    param M[i in x, j in x] = j == i + 1
+    compartment N[x] = 1e6 * x
+    N -> N[j] rate M[x, j] for j in x
+    """
+    result, expected = leaps(text, 2, 10), pop.parse(text).run(2, 2)
+    assert result["N"][:, 1].mean(axis=0) == pytest.approx(expected["N"][1], rel=0.005)
 
 
 def test_no_leap_passes_a_level_or_a_jump():

@@ -20,7 +20,7 @@ from ...tables.arrays import Floats
 from .native.record import BATCH
 from .process import Process
 
-_MOST_CHANGES = 50  # channels times states; past this it gains little, and is slow to compile
+_MOST_CHANGES = 100  # channels times states; past this it gains little, and is slow to compile
 
 
 def event_kernel(process: Process) -> Kernel | None:

@@ -24,7 +24,7 @@ SUM, LEAST, MOST = -1, -2, -3
 # The role of a node is the channel whose rate it bounds, or one of these.
 NO_ROLE, CONDITION = -1, -2
 
-BATCH = 8  # events for each call of the kernel of fusion.py
+BATCH = 3  # events for each call of the kernel of fusion.py; with more, drawing and computing no longer overlap
 LARGEST_COUNT = 2.0**53
 WHOLE = 1e-9  # how far from a whole number a count may be, as a part of it
 
