@@ -17,6 +17,7 @@ _MOST_CURVES = 3  # a grid with a side this short is drawn as curves
 
 
 def draw_sweep(table: SweepTable, figure: Any) -> Any:
+    figure.set_layout_engine("constrained")
     levels = [np.unique(column) for column in table.rows.T[: table.varied]]
     varied = [at for at, found in enumerate(levels) if len(found) > 1] or [0]
     measures = list(range(table.varied, len(table.headings)))[:_MOST_MEASURES]
@@ -45,7 +46,6 @@ def draw_sweep(table: SweepTable, figure: Any) -> Any:
             axes.plot(x, y, ".", color=_BLUE, markersize=4, alpha=max(0.1, min(1.0, 300 / len(x))), rasterized=True)
             _frame(table, axes, varied[across], measures[down])
             axes.label_outer()
-    figure.set_layout_engine("constrained")
     figure.suptitle(table.title + " (not all panels are shown)" * left_out, parse_math=False, wrap=True)
     return figure
 

@@ -15,7 +15,9 @@ from .predictions import Predictions
 
 SAME_COST = 0.01  # which is a tenth of a standard error from the optimum
 _ROUNDS = 8
-_TRIALS = 60  # in one round
+_TRIALS = 40  # in one round
+_FEELS = 300  # for each unknown, in a search without slopes
+_HOPELESS = 30
 _TETHER = 1e-2  # a slight pull to where a round began, without which an unknown that the data leave free would wander
 
 
@@ -51,12 +53,19 @@ class Landscape:
             return Point(x, math.inf)
         return Point(x, cost if math.isfinite(cost) else math.inf, noise)
 
-    def settle(self, point: Point, fixed: int | None = None, tolerance: float = 1e-3) -> Point:
-        """What is positive moves by ratios at first, which suits rates, and then by differences, to reach 0."""
-        free = np.arange(len(point.x)) != fixed
+    def settle(self, point: Point, fixed: int | None = None, tolerance: float = 1e-3, rival: float = math.inf) -> Point:
+        """What is positive moves by ratios at first, which suits rates, and then by differences, to reach 0.
+
+        A search that is still far worse than a `rival` cost after a round is given up.
+        """
+        free, start = np.arange(len(point.x)) != fixed, point.x
         for by_ratios in (True, False) if free.any() else ():
             for _ in range(_ROUNDS if point.cost < math.inf else 0):
                 before, point = point, self._descend(point, free, by_ratios, tolerance)
+                if point.cost > rival + _HOPELESS:
+                    if by_ratios and ((self.unknowns.low < 0) & (point.x > 0) & (20 * point.x < start)).any():
+                        break  # it may be on its way through zero
+                    return point
                 if before.cost - point.cost < 10 * tolerance:
                     break
         return point
@@ -115,6 +124,12 @@ class Landscape:
         step = optimize.lsq_linear(matrix, -residuals, ends, method="bvls").x
         return float(residuals @ residuals - np.sum((residuals + matrix @ step) ** 2))
 
+    def is_at_a_wall(self, point: Point) -> bool:
+        """Whether the model fails right beside these values, as it does past the range of a derived parameter."""
+        unknowns, nudges = self.unknowns, np.diag(1e-4 * np.abs(point.x))
+        beside = np.clip(np.vstack([point.x + nudges, point.x - nudges]), unknowns.low, unknowns.high)
+        return any(self.point(x).cost == math.inf for x in beside)
+
     def feel_around(self, point: Point) -> tuple[Point, bool]:
         """A search without slopes, for an optimum at a corner. True if it came to rest."""
         unknowns, scale, count = self.unknowns, self.unknowns.scale(point.x), len(point.x)
@@ -127,7 +142,7 @@ class Landscape:
             "initial_simplex": simplex,
             "xatol": 1e-6,
             "fatol": 1e-4,
-            "maxfev": 300 * min(count, 10),
+            "maxfev": _FEELS * min(count, 10),
             "adaptive": count > 2,
         }
         found = optimize.minimize(lambda u: at(u).cost, simplex[0], method="Nelder-Mead", options=options)

@@ -26,6 +26,7 @@ from .search import optima
 
 Ends = list[float | None]
 _MOST_PROFILED = 25  # unknowns
+_PATIENCE = 30  # near the optimum, a slow run must not pass for a bad fit
 _FRESH_STARTS = 5  # after a profile has found a better fit
 
 
@@ -43,7 +44,11 @@ def fit(
     warnings += predictions.warnings
     doubts.refuse_impossible(landscape, mean, likelihood)
     undetermined, unsure = doubts.of_the_unknowns(landscape, best, curvature, intervals, found)
-    warnings += [*doubts.of_the_search(found, best, converged), *unsure, *doubts.of_the_scatter(landscape, best, mean)]
+    warnings += [
+        *doubts.of_the_search(landscape, found, best, converged),
+        *unsure,
+        *doubts.of_the_scatter(landscape, best, mean),
+    ]
     notes = [*seen.notes, *doubts.notes(landscape, best, intervals)]
     if len(best.x) > _MOST_PROFILED:
         notes.append(f"With over {_MOST_PROFILED} unknowns, the intervals come from the curvature at the estimates.")
@@ -53,7 +58,7 @@ def fit(
     is_vague = (np.isin(unknowns.names, undetermined) & ~curvature.tangled & ~curvature.idle).any()
     result = Fit(
         estimates=dict(zip(unknowns.names, best.x.tolist(), strict=True)),
-        intervals=dict(zip(unknowns.names, intervals, strict=True)),
+        intervals=dict(zip(unknowns.names, intervals or [[None, None] for _ in best.x], strict=True)),
         likelihood=likelihood,
         noise=noise,
         log_likelihood=log_likelihood if is_finite else None,
@@ -106,7 +111,7 @@ def _search(landscape: Landscape, starts: int | None, tell: Callable[[float], No
 
 def _examined(
     landscape: Landscape, best: Point, tell: Callable[[float], None]
-) -> tuple[Point, bool, Curvature, list[Ends]]:
+) -> tuple[Point, bool, Curvature, list[Ends] | None]:
     """The optimum to its last digits, whether it is one, and the intervals round it."""
     for _ in range(_FRESH_STARTS):
         best, converged = _polished(landscape, best)
@@ -117,12 +122,13 @@ def _examined(
             return best, True, curvature, _intervals(landscape, best, curvature, tell)
         except Better as better:
             best = better.point
-    return best, False, Curvature(landscape, best), [[None, None] for _ in best.x]
+    return best, False, Curvature(landscape, best), None
 
 
 def _polished(landscape: Landscape, point: Point) -> tuple[Point, bool]:
     unknowns = landscape.unknowns
     for _ in range(3):
+        landscape.predictions.pace_by(point.x, _PATIENCE)
         point = landscape.settle(point, tolerance=1e-9)
         for bound in (unknowns.low, unknowns.high):  # which SciPy only comes close to
             is_there = np.abs(point.x - bound) < 1e-5 * unknowns.scale(point.x)
@@ -135,16 +141,20 @@ def _polished(landscape: Landscape, point: Point) -> tuple[Point, bool]:
             return point, True
         felt, is_at_rest = landscape.feel_around(point)
         if felt.cost > point.cost - SAME_COST:
-            return point, is_at_rest
+            return point, is_at_rest and not landscape.is_at_a_wall(point)
         point = felt
     return point, False
 
 
-def _intervals(landscape: Landscape, best: Point, curvature: Curvature, tell: Callable[[float], None]) -> list[Ends]:
+def _intervals(
+    landscape: Landscape, best: Point, curvature: Curvature, tell: Callable[[float], None]
+) -> list[Ends] | None:
     unknowns, margin, found = landscape.unknowns, landscape.likelihood.margin(curvature.rank), []
+    if margin == math.inf:
+        return None
+    is_profiled = len(best.x) <= _MOST_PROFILED
     for at, x in enumerate(best.x):
-        is_profiled = len(best.x) <= _MOST_PROFILED
-        if curvature.tangled[at] or margin == math.inf or (curvature.idle[at] and not is_profiled):
+        if curvature.tangled[at] or (curvature.idle[at] and not is_profiled):
             ends: Ends = [None, None]
         elif is_profiled:
             ends = [Profile(landscape, best, curvature, at, side).end(margin) for side in (-1, 1)]
@@ -181,7 +191,9 @@ def _reproduction(
         notes.append("R0 is not given: it differs among values of the parameters that fit equally well.")
         return None, None
     notes += [f"For R0: {note}" for note in (*analysis.assumptions(values), *found.reference.notes)]
-    spread = math.sqrt(max(slopes @ curvature.covariance @ slopes, 0.0) * landscape.likelihood.margin(curvature.rank))
+    spread = math.sqrt(
+        max(float(slopes @ curvature.covariance @ slopes), 0.0) * landscape.likelihood.margin(curvature.rank)
+    )
     if not spread < 5 * found.R0:
         return found.R0, None
     return found.R0, [found.R0 * math.exp(side * spread / found.R0) for side in (-1, 1)]

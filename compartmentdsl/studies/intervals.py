@@ -28,7 +28,7 @@ class Curvature:
             * landscape.slopes(best.x)
         )
         null = _NULL_BY_DIFFERENCES if landscape.predictions.inexact else _NULL
-        sizes = np.linalg.norm(matrix, axis=0)
+        sizes = np.hypot.reduce(np.abs(matrix), axis=0)
         reach = np.maximum(self.scale, landscape.unknowns.typical * (np.abs(best.x) < self.scale))
         self.idle = sizes * reach <= 0.01 * null * np.linalg.norm(weights * mean)
         sizes[self.idle] = np.inf
@@ -40,7 +40,9 @@ class Curvature:
         self.ridges: Floats = directions[is_null] / sizes  # along which the fit stays the same
         spread = directions[~is_null] / singular[~is_null, None] / sizes
         self.covariance: Floats = spread.T @ spread
-        self.errors: Floats = np.sqrt(np.diag(self.covariance))
+        self.errors: Floats = np.hypot.reduce(np.abs(spread), axis=0, initial=0.0)
+        # An unknown that is far below its starting value may still matter there.
+        self.scale = np.where(self.errors > 0, np.minimum(self.scale, np.abs(best.x) + self.errors), self.scale)
 
 
 class Better(Exception):
@@ -56,14 +58,24 @@ class Profile:
     def __init__(self, landscape: Landscape, best: Point, curvature: Curvature, at: int, side: int) -> None:
         self._landscape, self._best, self._at, self._side = landscape, best, at, side
         self._error = curvature.errors[at] or 0.1 * curvature.scale[at]
-        self._trend = curvature.covariance[at] / self._error**2
-        self._inside, self._before = best, best
+        self._trend = curvature.covariance[at] / self._error / self._error
+        self._inside = self._before = self._latest = best
         self._loose = (curvature.errors > 3 * curvature.scale) | curvature.idle
         self._loose &= (np.arange(len(best.x)) != at) & (best.x != landscape.unknowns.start)
         self._heights = {float(best.x[at]): 0.0}
 
     def end(self, margin: float) -> float | None:
         """Where the cost has risen by the margin; or else the end of the unknown's range, if it has one."""
+        found = self._crossing(margin)
+        if self._landscape.predictions.inexact:  # a jump that passes an observation may hide an optimum on the way
+            self._compare(self._landscape.settle(self._latest))
+        return found
+
+    def _compare(self, point: Point) -> None:
+        if point.cost < self._best.cost - 5 * SAME_COST:
+            raise Better(point)
+
+    def _crossing(self, margin: float) -> float | None:
         unknowns, centre, level = self._landscape.unknowns, float(self._best.x[self._at]), math.sqrt(margin)
         bound = float((unknowns.high if self._side > 0 else unknowns.low)[self._at])
         last = centre
@@ -81,7 +93,7 @@ class Profile:
         """Ever farther. Zero is approached by ratios, since a model is often singular there."""
         typical = self._landscape.unknowns.typical[self._at]
         size = max(abs(centre), typical)
-        value, step = centre, min(self._error * level, size)
+        value, step = centre, max(1e-9 * (abs(centre) or typical), min(size, self._error * level))
         while value != bound and abs(value) < _FARTHEST * size:
             ahead = value + self._side * step
             if value * self._side < 0 and abs(ahead - value) > 0.8 * abs(value) > 1e-6 * min(self._error, typical):
@@ -100,8 +112,8 @@ class Profile:
                 # One that has drifted to where it does not matter, as a capacity may, cannot feel its way back.
                 again = self._landscape.point(np.where(self._loose, self._landscape.unknowns.start, point.x))
                 point = min(point, self._landscape.settle(again, self._at), key=lambda each: each.cost)
-            if point.cost < self._best.cost - 5 * SAME_COST:
-                raise Better(point)
+            self._compare(point)
+            self._latest = point
             self._heights[value] = min(math.sqrt(max(point.cost - self._best.cost, 0.0)), 10 * level)
             if self._heights[value] < level:
                 self._before, self._inside = self._inside, point

@@ -63,6 +63,16 @@ class Observations(NamedTuple):
     def y(self) -> Floats:
         return np.concatenate([column.y for column in self.columns])
 
+    @property
+    def moments(self) -> Positions:
+        return np.concatenate([column.moments for column in self.columns])
+
+    @property
+    def series(self) -> Positions:
+        """A number for each observation, which those of one column and class share."""
+        firsts = itertools.accumulate((len(column.labels) for column in self.columns), initial=0)
+        return np.concatenate([first + column.classes for first, column in zip(firsts, self.columns, strict=False)])
+
     def place(self, position: int) -> Span:
         """The cell of an observation."""
         cells = [(int(row), column.at) for column in self.columns for row in column.rows]

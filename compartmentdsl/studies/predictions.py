@@ -28,8 +28,9 @@ from .runs import RunFlags, planned
 from .unknowns import Unknowns
 
 _RTOL = 1e-9
+_FLOOR = 1e-13  # of the largest initial value
 _NUDGE, _NUDGED_RTOL = 1e-5, 1e-11  # for differences, whose error is then about 1e-6
-_STEPS, _MORE_STEPS = 10_000, 30  # a trial may take so many, and so many times those of any run that was accepted
+_STEPS, _MORE_STEPS = 2000, 10  # a trial may take so many, and so many times those of the best fit so far
 _CURVE_POINTS = 600
 
 
@@ -68,7 +69,7 @@ class Predictions:
         flags = RunFlags(seen.times[-1], seen.times[-1] - values.start or None, method, step, _RTOL)
         self._plan = planned(self._values, self._programs, self._names, flags)._replace(times=seen.times)
         self._places = self._places_in(self._plan)[:, 0]
-        self._most_steps = self._earned = math.inf
+        self._most_steps = math.inf
         self.warnings: list[Diagnostic] = []  # of the last plain run
         self.inexact: str | None = None
         try:
@@ -105,25 +106,42 @@ class Predictions:
             raise error("E402", f"the run would start at t = {values.start:g}, after the first row of the data")
 
         def watch(_: float) -> None:
-            if simulation.stepper.run.attempts > self._most_steps:
-                raise RunError(Diagnostic("E215", f"the run takes more than {self._most_steps:,} steps"))
+            if run.attempts > self._most_steps:
+                raise RunError(Diagnostic("E215", f"the run takes more than {self._most_steps:,.0f} steps"))
 
         simulation = Simulation(programs, values, plan, watch)
+        run = simulation.stepper.run
+        run.budget = int(min(run.budget, self._most_steps + 1))
+        if programs is not self._programs:
+            simulation.stepper.vector(run.least)[:] += self._floors(values, x)
         simulation.finish()
-        if plan.step is None:
-            self._earned = _STEPS + _MORE_STEPS * simulation.stepper.run.attempts
-            self._most_steps = self._earned if self._most_steps == math.inf else self._most_steps
+        watch(1.0)  # so that the outcome does not depend on when the run happened to pause
+        if self._most_steps == math.inf and plan.step is None:
+            self._most_steps = _STEPS + _MORE_STEPS * run.attempts
         if programs is self._programs:
             self.warnings = simulation.warnings
         return simulation.stepper.rows
+
+    def _floors(self, values: Values, x: Floats) -> Floats:
+        """The error allowed in a slope, however small it is. One that is 0 but for rounding has no digits to keep."""
+        floors, largest = np.zeros(values.states.size), np.abs(self._values.initial).max()
+        for name, where in values.states.slices.items():
+            if name not in self._values.system.states:
+                floors[where].reshape(len(x), -1)[:] = (_FLOOR * largest / self.unknowns.scale(x))[:, None]
+        return floors
 
     def at(self, x: Floats) -> Floats:
         plan = self._plan._replace(rtol=_NUDGED_RTOL) if self.inexact else self._plan
         return np.asarray(self._rows(self._programs, self._values, plan, x).take(self._places))
 
+    def pace_by(self, x: Floats, patience: float = 1) -> None:
+        """From now on, give up a run that takes far more steps than this one. Wild values can take for ever."""
+        self._most_steps = math.inf
+        self.at(x)
+        self._most_steps *= patience
+
     def slopes(self, x: Floats) -> Floats:
-        """By observation and unknown. They are asked for only where a search has just moved to."""
-        self._most_steps = max(self._most_steps, self._earned)
+        """By observation and unknown."""
         if not self.inexact:
             with suppress(Fault):
                 return self.exact_slopes(x)
@@ -133,19 +151,28 @@ class Predictions:
         return np.asarray(self._rows(*self._carrying, self._slope_plan, x).take(self._slope_places))
 
     def differences(self, x: Floats) -> Floats:
-        """Central ones, except beside a value that the model does not take."""
-        plan, columns = self._plan._replace(rtol=_NUDGED_RTOL), []
-        for nudge in np.diag(_NUDGE * self.unknowns.scale(x)):
-            found: dict[int, Floats] = {}
-            for side in (1, -1, 0):
-                with suppress(Fault):
-                    if len(found) < 2:
-                        found[side] = self._rows(self._programs, self._values, plan, x + side * nudge).ravel()
-            if len(found) < 2:
-                raise error("E802", "the model fails on both sides of the values that are being tried")
-            up, down = max(found), min(found)
-            columns.append((found[up] - found[down])[self._places] / ((up - down) * nudge.sum()))
+        """Each unknown is nudged in proportion to itself, unless it is so near zero that this changes nothing."""
+        columns = []
+        for at, scale in enumerate(self.unknowns.scale(x)):
+            slopes, change = self._difference(x, at, _NUDGE * (abs(x[at]) or scale))
+            if change < 1e-3 * _NUDGE and 0 < abs(x[at]) < scale:
+                slopes, _ = self._difference(x, at, _NUDGE * scale)
+            columns.append(slopes)
         return np.column_stack(columns)
+
+    def _difference(self, x: Floats, at: int, nudge: float) -> tuple[Floats, float]:
+        """A central one, except beside a value that the model does not take; and the relative change."""
+        plan, step = self._plan._replace(rtol=_NUDGED_RTOL), nudge * (np.arange(len(x)) == at)
+        found: dict[int, Floats] = {}
+        for side in (1, -1, 0):
+            with suppress(Fault):
+                if len(found) < 2:
+                    found[side] = self._rows(self._programs, self._values, plan, x + side * step).take(self._places)
+        if len(found) < 2:
+            raise error("E802", "the model fails on both sides of the values that are being tried")
+        up, down = max(found), min(found)
+        rise = found[up] - found[down]
+        return rise / ((up - down) * nudge), float(np.abs(rise).max() / (np.abs(found[up]).max() or 1.0))
 
     def confirm(self, x: Floats) -> bool:
         """Check the exact slopes against differences, and from now on do without them if they do not hold here."""

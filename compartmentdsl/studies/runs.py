@@ -6,11 +6,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..diagnostics import error
-from ..solvers.plan import Plan, plan
+from ..solvers.plan import STOCHASTIC, Plan, plan
 from ..solvers.programs import Programs
 from ..system.values import Values
-
-_STOCHASTIC = ("gillespie", "tau-leap", "binomial")
 
 
 class RunFlags(NamedTuple):
@@ -24,7 +22,7 @@ class RunFlags(NamedTuple):
 
 def planned(values: Values, programs: Programs, names: Sequence[str], flags: RunFlags) -> Plan:
     line = values.system.run
-    if (method := flags.method or line.method) in _STOCHASTIC:
+    if (method := flags.method or line.method) in STOCHASTIC:
         message = f"`{method}` is stochastic, and sweeps and fits use the model's deterministic run"
         raise error("E402", message, None if flags.method else line.span, "give `--method auto`")
     until, every, method, step, rtol, atol = flags

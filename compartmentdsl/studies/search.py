@@ -24,17 +24,20 @@ def optima(landscape: Landscape, starts: int | None, progress: Callable[[float],
     found: list[Point] = []
     for start in _starts(landscape, starts or _MOST_STARTS):
         if start.cost < math.inf:
-            found.append(landscape.settle(start))
+            least = min((point.cost for point in found), default=math.inf)
+            found.append(landscape.settle(start, rival=least))
+            if found[-1].cost < least:
+                landscape.predictions.pace_by(found[-1].x)
         progress(len(found) / (starts or max(_LEAST_STARTS, len(found) + 1)))
         if len(found) >= (starts or _MOST_STARTS):
             break
-        if not starts and len(found) >= _LEAST_STARTS and agreeing(found) >= _AGREEING:
+        if not starts and len(found) >= _LEAST_STARTS and _agreeing(found) >= _AGREEING:
             break
     least = min((point.cost for point in found), default=0.0)
     return sorted(found, key=lambda point: max(point.cost, least + SAME_COST))
 
 
-def agreeing(found: list[Point]) -> int:
+def _agreeing(found: list[Point]) -> int:
     least = min(point.cost for point in found)
     return sum(point.cost < least + 10 * SAME_COST for point in found)
 
@@ -78,13 +81,12 @@ def _scattered(unknowns: Unknowns, random: np.random.Generator, count: int, reac
 
 def _by_stretches(landscape: Landscape, start: Point) -> Point:
     """Fit ever longer stretches from the beginning, so that a cycle cannot slip by a whole period."""
-    seen, x = landscape.predictions.seen, start.x
-    moments = np.concatenate([column.moments for column in seen.columns])[landscape.used]
+    moments, x = landscape.predictions.seen.moments[landscape.used], start.x
     for share in (0.08, 0.16, 0.3, 0.55):
         kept = moments <= np.quantile(moments, share)
         if kept.sum() >= 2 * len(x) + 2:
             part = landscape.part(kept)
-            x = part.settle(part.point(x), tolerance=0.1).x
+            x = part.settle(part.point(x), tolerance=0.1, rival=-math.inf).x
     return landscape.point(x)
 
 
@@ -94,4 +96,4 @@ def _by_ratios(landscape: Landscape, start: Point) -> Point:
     if kept.sum() <= len(start.x):
         return Point(start.x, math.inf)
     part = landscape.part(kept, Lognormal)
-    return landscape.point(part.settle(part.point(start.x), tolerance=0.1).x)
+    return landscape.point(part.settle(part.point(start.x), tolerance=0.1, rival=-math.inf).x)
