@@ -26,6 +26,7 @@ _LARGE = 2000  # states
 _FADED = 1e-8  # of its peak
 _FED = 1e-4  # the same, for what may be fed by the feet of a cohort
 _GRID_RTOL = 1e-6
+_MILD = 30.0  # a step times the fastest rate, below which a model with drift is stepped explicitly
 _SHORT_LAG = 1e-5  # of the length of the run
 _SCHEMES = {  # the routines for a step, and for the polynomial through it
     "map": ("fixed", "iterate", "level"),
@@ -96,6 +97,8 @@ class Stepper:
         if lines:
             run.line_count = len(self.point("lines", np.array(lines, dtype=np.int64)))
             self.point("near", np.zeros(run.n))
+            # Drift holds explicit steps at their limit, but implicit ones gain only if they cross many cells.
+            run.mild = _MILD
 
     def _bind_model(self) -> None:
         run = self.run
@@ -199,7 +202,7 @@ class Stepper:
     def change_method(self) -> None:
         """Each return to the explicit method makes the next change harder, so that the two seldom take turns."""
         if self.method == "stiff":
-            self._patience = min(2 * self._patience, 50_000)
+            self._patience = 8 * self._patience if self.run.mild else min(2 * self._patience, 50_000)
         self.use("explicit" if self.method == "stiff" else "stiff")
 
     def _choose_linear_algebra(self) -> None:

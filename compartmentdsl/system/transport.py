@@ -45,14 +45,14 @@ class _Way:
     def diffusion(self) -> Iterator[Flow]:
         """Resistances add, so a coefficient that varies with position is averaged harmonically. The states that it
         reads are averaged first, so that one which vanishes with the density still lets it spread."""
-        area = mul(self._dim.width, self._dim.width)
+        scale = op("^", self._dim.width, Const(-2.0))  # as a quotient, it would be divided anew in each cell
         here = self._changed(self._mean, lambda ref: self._moved(ref, self._by))
         there = self._changed(self._mean, lambda ref: self._at(self._moved(ref, -self._by), self._ahead))
         between = here if here == there else div(mul(TWO, mul(here, there)), add(here, there))
-        yield self._flow(self._index, self._ahead, "rate", div(between, area))
+        yield self._flow(self._index, self._ahead, "rate", mul(between, scale))
         for where, value in self._fixed(self._edge):
             near = self._changed(lambda ref: self._mean(ref, self._edge), lambda ref: ref)
-            rate = self._at(div(mul(TWO, near), area), self._edge)
+            rate = self._at(mul(mul(TWO, near), scale), self._edge)
             yield self._flow(self._edge, None, "rate", rate, where)
             yield self._flow(None, self._edge, "flux", mul(rate, value), where)
 

@@ -28,7 +28,7 @@ _FIELDS: dict[Any, str] = {
         "rtol atol small biggest "  # see control.py
         "last_error negative_time "
         "origin stride divisor "  # fixed steps end at (origin + k * stride) / divisor
-        "shift shift_imaginary linear_time factored hold fastest looser contraction "  # see radau.py
+        "shift shift_imaginary linear_time factored hold fastest mild looser contraction "  # see radau.py
         "real_shift effort most_effort "  # see factors.py; effort is in iterations of a solve
         "jump_left jump_right"
     ),
