@@ -7,6 +7,7 @@ from support import refused
 import compartmentdsl as pop
 from compartmentdsl import library
 from compartmentdsl.language.review import review
+from compartmentdsl.solvers.plan import METHODS
 
 
 @pytest.mark.parametrize("name", library.models())
@@ -16,7 +17,7 @@ def test_a_model_is_written_to_be_read_and_runs_in_every_scenario(name):
     assert library.named(name).read_text(encoding="utf-8").startswith("# ")
     assert (model.name, system.title) == (name, library.title(library.named(name)))
     assert system.title and system.scenarios
-    assert review(model._values, model._declarations, []) == []
+    assert review(model._values, model._declarations, METHODS) == []
     first = next(iter(system.compartments))
     usual = model.run()[first]
     for scenario in system.scenarios:
