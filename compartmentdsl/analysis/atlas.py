@@ -129,16 +129,18 @@ class Atlas:
         walker, fewer, more = self._walker, *sorted((left, right), key=lambda judged: judged.unstable)
         if min(more.point.value - walker.low, walker.high - more.point.value) < 1e-9 * (walker.high - walker.low):
             return None  # a rate that is zero at the end of the range is no bifurcation
-        is_map, critical = self._problem.field.system.discrete, more.eigenvalues[fewer.unstable]
+        is_map, critical = self._problem.field.system.discrete, more.eigenvalues[fewer.unstable : more.unstable]
+        critical = critical[np.argmin(np.abs(critical - is_map))]  # in an imprimitive matrix, several cross at once
         size = np.abs(more.eigenvalues).max() + is_map
         if len(more.eigenvalues) > 1 and abs(stability.margins(critical, is_map)) > 1e-3 * size:
             self._problem.notes.append(
                 f"Stability changes with a jump at {more.point.value:g}, where a formula has a corner."
             )
             return None
-        if abs(critical.imag) > 1e-7 * size:
-            return "hopf"
-        return "flip" if is_map and critical.real < 0 else "fold" if turns else "transcritical"
+        is_complex = abs(critical.imag) > 1e-7 * size
+        if is_complex or (is_map and critical.real < 0):  # no swing about the empty state stays above zero
+            return None if not more.point.state.any() else "hopf" if is_complex else "flip"
+        return "fold" if turns else "transcritical"
 
     def _crossing(self, point: Point, support: Any) -> list[tuple[Point | None, Any]]:
         """Starts on the other curve, which leaves along the eigenvector whose eigenvalue is passing through zero."""

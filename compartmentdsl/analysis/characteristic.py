@@ -31,7 +31,7 @@ def roots(present: Floats, delayed: Sequence[tuple[float, Floats]], step: float 
         found = found[np.lexsort((-found.imag, -found.real))]
         if before is not None and abs(found[0] - before[0]) < 1e-9 * (abs(found[0]) + 1 / longest):
             is_sure = np.abs(found[:, None] - before).min(axis=1) < 1e-7 * (np.abs(found) + 1 / longest)
-            return found[is_sure][: len(present) + 4]
+            return found[is_sure][: len(present) + 4 + int((found.real > 0).sum())]
         before = found
     raise not_converged("the characteristic roots")
 

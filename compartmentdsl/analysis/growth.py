@@ -138,18 +138,19 @@ def _rate(eigenvalue: complex, span: float | None) -> float:
 
 
 def _floquet(year: Year) -> Mode:
-    matrix, everything = year.whole(), np.arange(len(year.positions))
-    dominant = None
+    drain = year.level()
+    is_lost, matrix, dominant = year.has_vanished, year.whole(), None
     if matrix is not None and np.isfinite(matrix).all():
         identity = sparse.eye_array(len(matrix), format="csr")
         dominant = Dominant(Splitting(sparse.csr_array(matrix), identity, year.positions), True)
-    multiplier = abs(dominant.value) if dominant else year.multiplier(everything, 1.0)
-    if not 1e-100 < multiplier < math.inf:
-        raise error(
-            "E606", "over one period a small seed grows or shrinks by too many orders of magnitude to be followed"
-        )
-    note = f"One period of {year.length:g} multiplies by {multiplier:g}. The distribution is that at its start."
-    return Mode(math.log(multiplier) / year.length, [*year.reference.notes, note], dominant, year.length)
+    multiplier = abs(dominant.value) if dominant else year.multiplier(np.arange(len(year.positions)), 1.0)
+    if is_lost or not 1e-100 < multiplier < math.inf:
+        raise error("E606", "within one period a small seed swings over too many orders of magnitude to be followed")
+    notes = [
+        *year.reference.notes,
+        f"The rate is over a whole period of {year.length:g}. The distribution is that at its start.",
+    ]
+    return Mode(math.log(multiplier) / year.length + drain, notes, dominant, year.length)
 
 
 def _delayed(analysis: Generations, values: Values, state: Floats, step: float | None, notes: list[str]) -> Mode:
@@ -194,7 +195,7 @@ def _damping(mode: Mode) -> float | None:
     first, second = mode.dominant.value, mode.dominant.second()
     if second is None or (mode.span and abs(second) <= 1e-7 * abs(first)):
         return None
-    gap = max(mode.rate - _rate(second, mode.span), 0.0)
+    gap = max(_rate(first, mode.span) - _rate(second, mode.span), 0.0)
     return math.exp(gap) if gap < 709 else None
 
 

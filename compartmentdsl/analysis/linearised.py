@@ -62,7 +62,9 @@ class Linearised:
         for at, flow in enumerate(system.flows):
             is_echo = flow in structure.echoes
             losses, gains = flow.net
-            held = replace(flow, flux=self._holder.held(flow.flux, {end.ref.name for end in losses}))
+            held = replace(
+                flow, flux=self._holder.held(flow.flux, structure.echoes.get(flow) or {end.ref.name for end in losses})
+            )
             moves = [
                 (losses, -1, new if is_echo else other),
                 (gains, 1, new if is_echo or flow in structure.new else other),
@@ -180,6 +182,10 @@ def no_derivative(structure: Structure, row: str, column: str) -> Exception:
     flow = flow_between(structure, row, column)
     message = f"near zero, what `{column}` does to `{row}` is out of proportion to it, so there is no linearisation"
     hint = "a power below 1, or a share among infected or rare classes, does this; measure the growth from a run"
+    if not structure.is_epidemic and len(structure.members) > 1:
+        hint = (
+            "to ask whether one kind can invade the others, name it with `infected`; else measure the growth from a run"
+        )
     return error("E605", message, flow.span if flow else None, hint)
 
 

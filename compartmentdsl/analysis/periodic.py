@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..system.algebra import add, choose, div, mul, op, sub
-from ..system.description import START, End, Event, Flow, Schedule, System
+from ..system.algebra import add, choose, div, mul, neg, op, sub
+from ..system.description import START, STEP, End, Event, Flow, Schedule, System
 from ..system.dynamics import effect
 from ..system.expressions import ONE, ZERO, Const, Expr, Ref
 from .flat import flattened, formulas_of
 from .structure import Structure, recurring
 
-# Two states that never change: the factor on new infections, and 0 to hold the uninfected still.
-SCALE, MOVING = Ref("state", "scale of new infections"), Ref("state", "uninfected move")
+# States that never change: the factor on new infections, 0 to hold the uninfected still, and a rate at which all the
+# infected are taken away, which keeps a fast growth within the range of numbers.
+SCALE, MOVING, DRAIN = (Ref("state", name) for name in ("scale of new infections", "uninfected move", "rate of drain"))
 
 
 def one_period(structure: Structure) -> System:
@@ -32,7 +33,10 @@ def one_period(structure: Structure) -> System:
 
     for name in set(formulas) - set(structure.members):
         formulas[name] = choose(MOVING, formulas[name], still(plain.ref(name)))
-    formulas |= {ref.name: still(ref) for ref in (SCALE, MOVING)}
+    for name in structure.members:
+        kept = mul(op("exp", neg(mul(DRAIN, STEP))), formulas[name])
+        formulas[name] = kept if plain.discrete else sub(formulas[name], mul(DRAIN, plain.ref(name)))
+    formulas |= {ref.name: still(ref) for ref in (SCALE, MOVING, DRAIN)}
     events = tuple(_once_a_period(structure, event) for event in recurring(plain))
     return flattened(plain, formulas, lambda node: node, events=events)
 

@@ -60,10 +60,10 @@ class Year:
     def __init__(self, seasons: Seasons, values: Values) -> None:
         self._seasons, self._given = seasons, values
         self._values = values.for_system(seasons.runner.system)
-        self._size = self._values.states.size - 2
+        self._size = self._values.states.size - 3
         self.positions = values.states.positions(seasons.structure.members)
         self.length = self._period()
-        self._is_moving, self._lowest = True, 0.0
+        self._is_moving, self._lowest, self._drain = True, 0.0, 0.0
         self._drifts = any(
             m.kind == "drift" and m.compartment in seasons.structure.members for m in values.system.movements
         )
@@ -91,7 +91,7 @@ class Year:
         return length
 
     def _run(self, state: Floats, scale: float = 1.0, atol: float | None = None) -> Any:
-        given = np.concatenate([state[: self._size], [scale, self._is_moving]])
+        given = np.concatenate([state[: self._size], [scale, self._is_moving, self._drain]])
         return self._seasons.runner.run(self._values, given, self._times, _RTOL, atol)
 
     def _keep_settings(self, start: Floats) -> None:
@@ -106,8 +106,8 @@ class Year:
 
     def _refuse_drift(self, start: Floats) -> None:
         rhs, random = Bound(self._seasons.runner.programs.rhs, self._values), np.random.default_rng(0)
-        state = np.concatenate([start[: self._size], [1.0, 1.0]])
-        state[:-2] += 1e-2 * (np.abs(start).max() or 1.0) * random.uniform(0.5, 1, self._size)
+        state = np.concatenate([start[: self._size], [1.0, 1.0, 0.0]])
+        state[:-3] += 1e-2 * (np.abs(start).max() or 1.0) * random.uniform(0.5, 1, self._size)
         times = self._times[:-1] + (0 if self._values.system.discrete else random.random(_LOOKS) * self._times[1])
         first, *later = (
             np.array([rhs(self._given.start + t + n * self.length, state) for t in times]) for n in (0, 1, 7)
@@ -156,6 +156,21 @@ class Year:
         self._lowest = float(np.abs(rows).max(axis=1).min())
         found: Floats = rows[-1] / size if np.abs(rows).max() < _LARGE else np.full(len(seed), np.inf)
         return found
+
+    def level(self) -> float:
+        """Drain the infected at a rate that leaves the multiplier near 1, and give that rate."""
+        seed = np.ones(len(self.positions))
+        for _ in range(60):
+            size = np.abs(self.image(seed, 1.0)).max()
+            if 1e-20 < size < 1e20:
+                break
+            self._drain += math.log(min(max(size, 1e-100), 1e100)) / self.length
+        return self._drain
+
+    @property
+    def has_vanished(self) -> bool:
+        """Whether the last seed fell, on its way, to where numbers lose their digits."""
+        return self._lowest < _SMALL
 
     def monodromy(self, block: Any, scale: float) -> Floats:
         units = np.arange(len(self.positions))
@@ -242,7 +257,7 @@ class Year:
 
         root = brentq(excess, *bracket, xtol=1e-12)
         self.image(np.isin(np.arange(len(self.positions)), block).astype(float), math.exp(root))
-        if abs(excess(root)) > 1e-6 or self._lowest < _SMALL:
+        if abs(excess(root)) > 1e-6 or self.has_vanished:
             raise error(
                 "E606", "within one period the infection swings over too many orders of magnitude to be followed"
             )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from ..diagnostics import Diagnostic, error, listing, suggest
@@ -26,7 +26,7 @@ class Structure:
     is_epidemic: bool
     is_chosen: bool  # by the user
     new: tuple[Flow, ...]
-    echoes: tuple[Flow, ...]  # delayed flows that carry new infections on; both their ends count as new
+    echoes: Mapping[Flow, Names]  # flows that are a part of a new infection, with the states that each grows with
     vanishes: Vanishing
     notes: tuple[str, ...]
     obstacle: Diagnostic | None  # why births cannot be told from the rest
@@ -105,6 +105,7 @@ class _Search:
         system = values.system
         self.notes: list[str] = []
         self.obstacle: Diagnostic | None = None
+        self._dampers: Mapping[Flow, Names] = {}
         self.values = values.for_system(self._with_flows(values, epidemic)) if system.equations else values
         self.vanishes = Vanishing(self.values.system)
         flows = [*self.values.system.flows, *(flow for event in recurring(system) for flow in event.flows)]
@@ -115,7 +116,7 @@ class _Search:
     def _with_flows(self, values: Values, epidemic: bool) -> System:
         system = values.system
         try:
-            flows, unclear = as_flows(values.at(values.start, values.initial), epidemic)
+            flows, self._dampers, unclear = as_flows(values.at(values.start, values.initial), epidemic)
         except TooManyTerms:
             message = "the equations have too many terms to be read as flows"
             self.obstacle = Diagnostic("E215", message, system.equations[0].span, "write them as flows")
@@ -132,7 +133,7 @@ class _Search:
 
     def _is_delayed(self, flow: Inflow) -> bool:
         system = self.values.system
-        if not system.lags or not flow.sources:
+        if not system.lags:
             return False
         lets = [system.lets[name].value for name in system.reads(flow.flux) if name in system.lets]
         return any(operands(node, "delay") for node in walk(flow.flux, *lets))
@@ -152,7 +153,7 @@ class _Search:
     def infected(self) -> Names:
         if self._infected is None:
             for flows in ([flow for flow in self._flows if not self._is_import(flow)], self._lenient()):
-                if found := self._siphons(flows).infected(filter(self._may_be_contact, flows)):
+                if found := self._siphons(flows).infected(filter(self._may_be_contact, flows + self._rejoined())):
                     break
             self._infected = found
         return self._infected
@@ -195,15 +196,36 @@ class _Search:
 
         return tuple(flow.flow for flow in entering if is_new(flow))
 
-    def echoes(self, members: Names, new: tuple[Flow, ...]) -> tuple[Flow, ...]:
-        """`E -> I flux delay(infection, tau)` moves those whom `infection` brought in, so it is a part of it."""
-        found = [f for f in self._flows if f.sources & members and f.flow not in new and self._is_delayed(f)]
-        originals = [term for flow in new for term in self._outline(_flux(flow))] if found else []
-        return tuple(
-            flow.flow
-            for flow in found
+    def echoes(self, members: Names, new: tuple[Flow, ...]) -> dict[Flow, Names]:
+        """`E -> I flux delay(infection, tau)` moves those whom `infection` brought in, and `- b * I^2` is the part of
+        `b * I * (1 - I)` that never happens. Neither is a transition.
+        """
+        inner = [flow for flow in self._flows if flow.sources & members and flow.flow not in new]
+        delayed = [flow for flow in inner if self._is_delayed(flow)]
+        originals = [term for flow in new for term in self._outline(_flux(flow))] if delayed else []
+        found = {
+            flow.flow: flow.sources
+            for flow in delayed
             if any(a == b and needs <= has for a, has in self._outline(flow.flux) for b, needs in originals)
-        )
+        }
+        entered = {end.ref.name for flow in new for end in flow.net[1]}
+        mortal = {name for flow in inner if flow.flow not in self._dampers for name in flow.sources}
+        return found | {
+            f.flow: self._dampers[f.flow] for f in inner if f.flow in self._dampers and f.sources <= entered & mortal
+        }
+
+    def _rejoined(self) -> list[Inflow]:
+        """A delayed gain such as `k * delay(T * V, tau)`, given the source that lost the same term earlier."""
+        if not self._system.lags:
+            return []
+        losses = [(f, a) for f in self._flows if f.sources and not f.targets for a, _ in self._outline(f.flux)]
+        return [
+            gain._replace(sources=loss.sources)
+            for gain in self._flows
+            if not gain.sources and len(self.vanishes.reads(gain.flux)) > 1 and self._is_delayed(gain)
+            for loss, factor in losses
+            if factor in dict(self._outline(gain.flux))
+        ]
 
     def _outline(self, flux: Expr) -> Iterator[tuple[str, Names]]:
         """The states that each term multiplies together, and its parameters; or its number, if that is all it has."""

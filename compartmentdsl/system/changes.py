@@ -21,6 +21,7 @@ class Change(NamedTuple):
     coefficient: Expr
     indices: tuple[Index, ...]  # those of the target that the factor lacks
     span: Span
+    damps: frozenset[str] | None  # as for a term
 
 
 class Group(NamedTuple):
@@ -49,7 +50,7 @@ def collected(system: System) -> list[Group]:
             size = mul(on_the_grid(system, [end]), term._replace(number=abs(term.number)).moved(names).coefficient)
             size = summed([index for index in others if index not in end.free], size)
             spread = tuple(index for index in others if index in end.free)
-            group.changes.append(Change(end, 1 if term.number > 0 else -1, size, spread, equation.span))
+            group.changes.append(Change(end, 1 if term.number > 0 else -1, size, spread, equation.span, term.damps))
     return list(groups.values())
 
 

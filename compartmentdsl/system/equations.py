@@ -25,6 +25,9 @@ _SLACK = Const(1e-12)
 
 class Reading(NamedTuple):
     flows: tuple[Flow, ...]
+    dampers: dict[
+        Flow, frozenset[str]
+    ]  # losses such as that in `b * I * (N - I)`, with the states of the gain they damp
     unclear: Span | None  # an equation in which one matrix holds births, moves and deaths alike
 
 
@@ -32,9 +35,10 @@ def as_flows(numbers: Evaluator, epidemic: bool) -> Reading:
     """It raises `TooManyTerms` for equations that cannot be multiplied out."""
     expansion = Expansion(numbers.system)
     readers = [_Reader(numbers, expansion, group, epidemic) for group in collected(numbers.system)]
-    flows = [flow for reader in readers for flow in reader.flows()]
+    made = [(flow, reader.damped) for reader in readers for flow in reader.flows()]
+    flows, dampers = [flow for flow, _ in made], {flow: damped for flow, damped in made if damped and not flow.targets}
     unclear = next((reader.unclear for reader in readers if reader.unclear), None)
-    return Reading(tuple(sorted(flows, key=lambda flow: flow.span.start)), unclear)
+    return Reading(tuple(sorted(flows, key=lambda flow: flow.span.start)), dampers, unclear)
 
 
 class _Reader:
@@ -47,6 +51,12 @@ class _Reader:
         self._own = lone if isinstance(lone, Ref) else None
         self._is_linear = not group.factor or bool(self._own or (lone and operands(lone, "delay")))
         self.unclear: Span | None = None
+
+    @property
+    def damped(self) -> frozenset[str]:
+        changes = self._group.changes
+        is_damper = all(change.damps and change.sign < 0 for change in changes)
+        return frozenset().union(*(change.damps or () for change in changes if is_damper))
 
     def flows(self) -> Iterator[Flow]:
         changes = self._signed()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from .. import limits
 from .algebra import fraction, is_condition, negation, op, operands, total
 from .description import System
-from .expressions import ONE, ZERO, Axis, Const, Data, Expr, Index, Op, Reduce, Ref, substitute
+from .expressions import ONE, ZERO, Axis, Const, Data, Expr, Index, Op, Reduce, Ref, refs, substitute
 
 Powers = tuple[tuple[Expr, int], ...]
 Polynomial = dict[Powers, float]
@@ -27,6 +27,8 @@ class Term(NamedTuple):
     constants: Powers = ()  # these read no state, though they may read t
     factor: Powers = ()
     indices: tuple[Index, ...] = ()  # of the sums that it stood under
+    # For the `- I` of a bracket such as `(N - I)`: the states that the bracket is multiplied by, whose term it damps.
+    damps: frozenset[str] | None = None
 
     @property
     def coefficient(self) -> Expr:
@@ -83,7 +85,11 @@ class Expansion:
             case Op("/", (a, b)):
                 return _times(self.terms(a, deep), [self._reciprocal(b, deep)])
             case Op("+" | "-" as sign, (a, b)) if opens:
-                return self.terms(a, deep) + _times([Term(1.0 if sign == "+" else -1.0)], self.terms(b, deep))
+                left, right = self.terms(a, deep), _times([Term(1.0 if sign == "+" else -1.0)], self.terms(b, deep))
+                is_room = left and not left[0].factor and all(t.number > 0 or t.damps is not None for t in left)
+                return left + [
+                    t._replace(damps=frozenset()) if is_room and t.factor and t.number < 0 else t for t in right
+                ]
             case Op("^", (a, Const(n))) if opens and n in range(1, _HIGHEST_POWER + 1):
                 return _times(*(self.terms(a, deep) for _ in range(int(n))))
             case Op("if", (test, a, b)) if opens:
@@ -153,11 +159,13 @@ def _times(first: list[Term], *others: list[Term]) -> list[Term]:
     for other in others:
         if len(first) * len(other) > limits.EQUATION_TERMS:
             raise TooManyTerms
-        first = [
-            Term(
-                a.number * b.number, merged(a.constants, b.constants), merged(a.factor, b.factor), a.indices + b.indices
-            )
-            for a in first
-            for b in other
-        ]
+        first = [_product(a, b) for a in first for b in other]
     return first
+
+
+def _product(a: Term, b: Term) -> Term:
+    damped, other = (a, b) if a.damps is not None else (b, a)
+    names = (ref.name for atom, power in other.factor if power > 0 for ref in refs(atom))
+    damps = None if damped.damps is None else damped.damps.union(names)
+    constants, factor = merged(a.constants, b.constants), merged(a.factor, b.factor)
+    return Term(a.number * b.number, constants, factor, a.indices + b.indices, damps)

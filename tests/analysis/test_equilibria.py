@@ -171,6 +171,13 @@ BRANCHES = {
         2,
     ),
     "Ricker": (RICKER, "r", (0.5, 10), [("transcritical", 1), ("flip", e**2)], 2),
+    "three year classes": (
+        "time discrete\nparam b = 1\ncompartment x = 1, y, z\nnext x = b * z / (1 + z)\nnext y = x / 2\nnext z = y / 2",
+        "b",
+        (2, 4.5),
+        [("transcritical", 4)],
+        2,
+    ),
     "a delay": (HUTCHINSON, "r", (0.5, 3), [("hopf", pi / 2)], 2),
     "a map with a delay": (
         "time discrete\nparam r = 1.5\ncompartment N = 0.3\nnext N = r * N * (1 - delay(N, 1))",

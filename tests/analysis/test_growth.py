@@ -121,9 +121,17 @@ def test_a_map_with_a_delay(weight, factor):
     assert found.factor == pytest.approx(factor)
 
 
+SWING = "time period 365\ncompartment N = 1\n-> N flux {} * (1 + sin(2 * pi * t / 365)) * N\nN -> rate {}"
+
+
+@pytest.mark.parametrize(("birth", "death"), [(1.5, 0.2), (0.1, 2)])
+def test_a_multiplier_past_the_range_of_numbers(birth, death):
+    assert pop.parse(SWING.format(birth, death)).growth().rate == pytest.approx(birth - death)
+
+
 def test_a_swing_too_wide_to_follow_is_refused():
     with refused("E606", "orders of magnitude"):
-        pop.parse("time period 365\ncompartment N = 1\n-> N flux (5 + sin(2 * pi * t / 365)) * N\nN -> rate 1").growth()
+        pop.parse(SWING.format(9, 9)).growth()
 
 
 def test_the_matrix_of_a_linear_model_and_of_a_linearisation():

@@ -166,6 +166,19 @@ def test_rt_follows_the_state_the_time_and_what_is_set():
     assert result["Rt"] == pytest.approx(np.where(result.t < 10, 3, 1.5) * (1 + result.t / 100) * result["S"] / 1000)
 
 
+@pytest.mark.parametrize(
+    ("equations", "exact"),
+    [
+        ("x' = b * x * (1 - x) - g * x", lambda x, y: 2.5 * (1 - x)),
+        ("x' = b * y * (1 - x) - g * x\ny' = b * (1 - y) * x - g * y", lambda x, y: 2.5 * np.sqrt((1 - x) * (1 - y))),
+        ("x' = b * (1 - x - y) * x - g * x\ny' = g * x", lambda x, y: 2.5 * (1 - x - y)),
+    ],
+)
+def test_rt_where_the_susceptible_are_a_bracket(equations, exact):
+    result = pop.parse(f"param b = 0.5, g = 0.2\ncompartment x = 0.1, y = 0.2\n{equations}").run(20, 5, rt=True)
+    assert result["Rt"] == pytest.approx(exact(result["x"], result["y"]))
+
+
 def floquet_threshold(matrices, size, period):
     def excess(R):
         def slope(t, x):
