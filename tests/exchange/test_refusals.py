@@ -110,15 +110,14 @@ def test_assumptions_are_stated(sbml):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_no_entity_is_followed(sbml, command, tmp_path, encoding):
+def test_no_entity_is_followed(sbml, tmp_path, encoding):
     (tmp_path / "private.txt").write_text("marmalade")
     path = sbml.write(sbml.tag("parameter", "<notes>&e;</notes>", id="x", value=1))
     declaration = f'<!DOCTYPE sbml [<!ENTITY e SYSTEM "{(tmp_path / "private.txt").as_uri()}">]>\n'
     path.write_text(declaration + path.read_text(), encoding=encoding)
-    done = command("import", "m.xml")
-    assert done.returncode == 1
-    assert "DOCTYPE, and no entity" in done.stderr
-    assert "marmalade" not in done.stdout + done.stderr
+    with refused("E701", "DOCTYPE, and no entity") as caught:
+        pop.load(path)
+    assert "marmalade" not in str(caught.value)
 
 
 def test_names_stay_text(sbml):
