@@ -83,7 +83,7 @@ class _Line:
         self._centres = values.centres(track.axis)
         self._width = values.params[system.dims[track.axis].width.name]
         self._names = [name for name, c in system.compartments.items() if track.axis in c.dims]
-        parts = [self._by_class(name, values.states.unpack(np.arange(len(state)))[name]) for name in self._names]
+        parts = [self._by_class(name, values.states.unpack(np.arange(float(len(state))))[name]) for name in self._names]
         self._places = np.concatenate(parts).astype(int)  # by class and cell
         self._owners = np.repeat(self._names, [len(part) for part in parts])
         if len(self._places) > _MOST_CLASSES:
@@ -94,7 +94,7 @@ class _Line:
         return np.moveaxis(array, axis, -1).reshape(-1, len(self._centres))
 
     def _cell(self, position: float) -> int:
-        return round((position - self._centres[0]) / self._width) % len(self._centres)
+        return round(float((position - self._centres[0]) / self._width)) % len(self._centres)
 
     def speed(self, way: int) -> float | None:
         """Of a disturbance that runs up the axis (`way` is 1) or down it. None if none grows."""

@@ -61,11 +61,11 @@ def total(terms: Iterable[Expr]) -> Expr:
     terms = list(terms)
     if len(terms) > 32:
         return add(total(terms[: len(terms) // 2]), total(terms[len(terms) // 2 :]))
-    return reduce(add, terms, ZERO)
+    return reduce(add, [ZERO, *terms])
 
 
 def product(factors: Iterable[Expr]) -> Expr:
-    return reduce(mul, factors, ONE)
+    return reduce(mul, [ONE, *factors])
 
 
 def choose(condition: Expr, then: Expr, otherwise: Expr = ZERO) -> Expr:

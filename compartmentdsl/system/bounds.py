@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..diagnostics import Diagnostic, error
 from .algebra import all_of, conjuncts, op, operands, total
-from .description import Definition, Setting, System
+from .description import Definition, Movement, Setting, System
 from .dynamics import coverage
 from .evaluate import Evaluator
 from .expressions import ONE, Const, Expr, Listed, Op, Reduce, Ref, inside, ordered, walk
@@ -120,9 +120,9 @@ def check_picks(values: Evaluator, setting: Setting) -> None:
         raise error("E208", message, setting.span, "; ".join(ends))
 
 
-def check_coefficients(values: Evaluator) -> None:
+def check_coefficients(values: Evaluator, movements: Iterable[Movement]) -> None:
     """Diffusion backwards has no solution, though cells would give one."""
-    for kind, name, _, law, span, _ in values.system.movements:
+    for kind, name, _, law, span, _ in movements:
         if kind == "diffuse" and (lowest := values.over(law, ordered(law.free)).min()) < 0:
             message = f"the coefficient of diffusion of `{name}` comes to {lowest:g}, but it cannot be negative"
             raise error("E214", message, span, "for movement up a gradient, use `drift`")

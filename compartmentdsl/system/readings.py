@@ -59,7 +59,7 @@ class Readings:
 
     def formula(self, ref: Ref) -> Expr | None:
         """What a `let` stands for, which can be worked out anywhere on an axis. A flow is known only in the cells."""
-        is_formula = ref.kind == "let" and ref.name not in self._opaque
+        is_formula = ref.name in self._system.lets and ref.name not in self._opaque
         return self._system.lets[ref.name].at(ref.subs) if is_formula else None
 
     def fixed(self, name: str, axis: int, edge: Expr) -> list[tuple[Expr, Expr]]:

@@ -163,7 +163,7 @@ class Values:
         self.is_negative: bool = earlier.is_negative if earlier and keeps_start else bool((self.initial < 0).any())
         self.vector = self.packing.pack(self.params)
         if system.movements:
-            check_coefficients(self.at(self.start, self.initial))
+            check_coefficients(self.at(self.start, self.initial), system.movements)
 
     def changed(self, settings: Iterable[Setting]) -> Values:
         formulas, settings = dict(self.formulas), list(settings)
@@ -218,6 +218,8 @@ class Values:
         twin.params = dict(self.params)
         twin._compute(self._plan.affected(frozenset(chosen)), chosen)
         twin.vector = twin.packing.pack(twin.params)
+        if steady := [movement for movement in self.system.movements if self.system.is_constant(movement.law)]:
+            check_coefficients(twin.at(self.start), steady)
         return twin
 
     def at(self, t: float, state: Floats | None = None) -> Evaluator:

@@ -34,6 +34,17 @@ def test_readings(formula, value):
     assert start(f"{text}output y = {formula}") == approx(value)
 
 
+def test_a_corner_is_read_along_both_axes():
+    text = "dim x = 0 to 1 cells 40\ndim z = x\ncompartment u[x, z] = exp(x - z)\noutput y = u[last, first]"
+    assert start(text) == approx(exp(1), rel=1e-3)
+
+
+def test_an_event_cannot_make_diffusion_run_backwards():
+    model = pop.parse(f"{LINE}param D = 1\ncompartment u[x] = x\ndiffuse u along x coefficient D\nset D = -1 at 1")
+    with refused("E214", "cannot be negative"):
+        model.run(2)
+
+
 def test_heads_are_conserved_among_densities_and_plain_compartments():
     result = pop.parse("""
         dim a = 0 to 3 cells 12

@@ -16,7 +16,7 @@ the floor is that. By default it is next to nothing, so an infection of 1e-20 ha
 
 from __future__ import annotations
 
-from ...compiler.subset import Doubles, offset
+from ...compiler.subset import Apart, Doubles, offset
 from .record import Run
 
 EPSILON = 2.0**-52
@@ -35,22 +35,25 @@ def are_finite(values: Doubles, count: int) -> bool:
     return largest < 1.7e308
 
 
-def update_floors(run: Run) -> None:
-    y = run.y
-    peak = run.peak
-    floor = run.floor
-    noise = run.noise
-    spared = run.spared
-    fading = run.fading
-    least = run.least
+def _raise_peaks(peak: Apart, y: Doubles, n: int) -> float:
     biggest = 0.0
-    for i in range(run.n):
+    for i in range(n):
         top = max(peak[i], abs(y[i]))
         peak[i] = top
-        small = max(run.small, spared[i])
-        floor[i] = least[i] + noise[i] + fading[i] * top + (run.rtol * small if top < small else 0.0)
         biggest = max(biggest, top)
-    run.biggest = biggest
+    return biggest
+
+
+def _set_floors(floor: Apart, run: Run) -> None:
+    for i in range(run.n):
+        top = run.peak[i]
+        small = max(run.small, run.spared[i])
+        floor[i] = run.least[i] + run.noise[i] + run.fading[i] * top + (run.rtol * small if top < small else 0.0)
+
+
+def update_floors(run: Run) -> None:
+    run.biggest = _raise_peaks(run.peak, run.y, run.n)
+    _set_floors(run.floor, run)
     if run.line_count:
         _spare_feet(run)
 
