@@ -7,7 +7,7 @@ import pickle
 import threading
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from ..diagnostics import Fault, error
@@ -45,11 +45,12 @@ def connected(cluster: Any) -> Iterator[Any]:
         client = cluster
         if not isinstance(cluster, distributed.Client):
             stack.enter_context(_quiet())
+            # One that fails to start must be closed too, or it holds up the program's exit and prints a traceback.
+            client = distributed.Client.__new__(distributed.Client)
+            stack.callback(_close, client)
             try:
-                client = stack.enter_context(
-                    distributed.Client(cluster, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-                )
-            except (OSError, ValueError, TypeError) as fault:
+                client.__init__(cluster, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+            except Exception as fault:
                 hint = "give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
                 raise error("E801", f"cannot reach a Dask scheduler at `{cluster}`: {fault}", None, hint) from None
         try:
@@ -59,19 +60,22 @@ def connected(cluster: Any) -> Iterator[Any]:
             raise
         except Exception as fault:
             hint = "the cluster needs live workers, each with the same version of compartmentdsl"
-            raise error("E801", f"the cluster failed: {fault or type(fault).__name__}", None, hint) from fault
+            raise error("E801", f"the cluster failed: {str(fault) or type(fault).__name__}", None, hint) from fault
 
 
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask logs each lost connection with a traceback, even one that it recovers from."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
-    try:
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
         yield
-    finally:
-        logger.setLevel(level)
+
+
+def _close(client: Any) -> None:
+    with suppress(Exception):  # the results are in, or another error is on its way
+        client.close()
 
 
 def _do(name: str, parcel: bytes, part: Any) -> Any:

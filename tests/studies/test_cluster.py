@@ -51,6 +51,12 @@ def test_a_scheduler_that_is_not_there(monkeypatch):
         pop.load("sir").sweep({"gamma": [1]}, cluster=f"tcp://127.0.0.1:{closed.getsockname()[1]}")
 
 
+def test_an_address_that_is_none(command):
+    pytest.importorskip("distributed")
+    done = command("sweep", "sir", "--vary", "gamma=1", "--measure", "final:R", "--cluster", "nonsense://x")
+    assert done.returncode == 1 and "E801" in done.stderr
+
+
 def test_without_dask_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with refused("E801", 'pip install "compartmentdsl[cluster]"'):
