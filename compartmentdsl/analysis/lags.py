@@ -9,6 +9,7 @@ import numpy as np
 from ..system.algebra import add, mul, neg, op, operands, sub
 from ..system.description import START, Definition, System
 from ..system.expressions import ZERO, Expr, Ref, refs, transform
+from ..system.fluxes import asked_of
 from ..system.values import Values
 from ..tables.arrays import Floats
 
@@ -34,7 +35,12 @@ def without_history(system: System) -> System:
 
     if not system.lags:
         return system
-    return replace(system, lets={name: replace(d, value=transform(d.value, plain)) for name, d in system.lets.items()})
+    lets = {name: replace(let, value=transform(let.value, plain)) for name, let in system.lets.items()}
+    for name in set(lets).intersection(map(asked_of, system.compartments)):
+        # What a delayed `amount` asks for came in earlier, so it is never more than is there.
+        if any(ref.startswith("lag ") for ref in system.reads(system.lets[name].value)):
+            lets[name] = replace(lets[name], value=ZERO)
+    return replace(system, lets=lets)
 
 
 def undelayed(node: Expr) -> Expr:

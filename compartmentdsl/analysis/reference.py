@@ -73,6 +73,7 @@ class InfectionFree:
         positions, state = values.states.positions(self.formulas), start.copy()
         moving = positions[outcome.unsettled]
         state[positions] = np.where(outcome.unsettled, start[positions], outcome.state)
+        state[(state < 0) & (state > -1e-6 * np.abs(state).max())] = 0  # as where a switch holds a state at zero
         names = [name for name in self.formulas if np.isin(values.states.positions([name]), moving).any()]
         what = "uninfected compartments" if self.structure.is_epidemic else "other compartments"
         if outcome.fate == "cycles":

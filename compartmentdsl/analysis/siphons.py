@@ -38,7 +38,9 @@ class Siphons:
         self, compartments: Iterable[str], flows: Iterable[Inflow], imported: Names, vanishes: Vanishing
     ) -> None:
         self._imported = imported
-        self._vanishes, self._flows = vanishes, [flow for flow in flows if flow.targets]
+        self._vanishes, flows = vanishes, list(flows)
+        self._flows = [flow for flow in flows if flow.targets]
+        self._mortal = {name for flow in flows if not flow.targets for name in flow.sources}
         self.graph: Any = nx.MultiDiGraph()
         self.graph.add_nodes_from(compartments, inflows=())
         for flow in self._flows:
@@ -76,15 +78,26 @@ class Siphons:
         for proper in (True, False):
             sets = [s for x, y in pairs for s in self._smallest(y, allowed[x], proper) if not self._is_life_cycle(x, s)]
             if sets:
-                return frozenset().union(*sets)
+                return self._without_hosts(frozenset().union(*sets), pairs)
         return frozenset()
+
+    def _without_hosts(self, names: Names, contacts: Set[tuple[str, str]]) -> Names:
+        """Those who are vaccinated because of the cases, and can still be infected, are susceptible."""
+        for name in sorted(names):
+            others = names - {name}
+            can_catch = any((name, other) in contacts for other in others)
+            inflows = self.graph.nodes[name]["inflows"]
+            is_driven = all(flow.sources <= {name} or self._vanishes(flow.flux, others) for flow in inflows)
+            if can_catch and is_driven and self.largest(others) == others:
+                names = others
+        return names
 
     def _is_life_cycle(self, source: str, names: Names) -> bool:
         """Unmated females need males in order to move on, but they are born of the set, and are no host of it."""
         cycle = nx.ancestors(self.graph, source) | {source}
         births = [flow for flow in self._flows if not flow.sources and flow.targets & cycle]
         is_one_way = not any(source in nx.ancestors(self.graph, name) for name in cycle - {source})
-        is_born = bool(births) and cycle.isdisjoint(self._imported)
+        is_born = bool(births) and cycle.isdisjoint(self._imported) and source in self._mortal
         return is_one_way and is_born and all(self._vanishes(flow.flux, names) for flow in births)
 
     def _smallest(self, target: str, allowed: Names, proper: bool) -> list[Names]:

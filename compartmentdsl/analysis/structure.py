@@ -9,7 +9,7 @@ from ..diagnostics import Diagnostic, error, listing, suggest
 from ..system.algebra import choose, mul, operands
 from ..system.description import Event, Flow, Named, System
 from ..system.equations import as_flows
-from ..system.evaluate import Evaluator
+from ..system.evaluate import Evaluator, literal
 from ..system.expressions import ZERO, Expr, ordered, transform, walk
 from ..system.terms import Expansion, TooManyTerms, multiplied, spelling
 from ..system.values import Values
@@ -186,15 +186,21 @@ class _Search:
                 self.obstacle = Diagnostic("E607", message, named.span)
             return tuple(flow.flow for flow in entering if flow.flow.name in named.names)
         reached = {name for flow in self._flows if flow.sources for name in flow.targets - flow.sources}
+        reached |= {end.ref.name for flow in self._dampers for end in flow.sources}  # a share, filled from the rest
 
         def is_new(flow: Inflow) -> bool:
             read = self.vanishes.reads(flow.flux)
             if flow.sources:
                 return not flow.sources <= members
             is_shedding = has_contact and not flow.targets & (reached | read) and read <= members
+            if read and is_shedding:
+                self.notes.append(f"`{flow.flow.label}` is taken for shedding, and not for a generation of its own.")
             return bool(read & members) and not is_shedding
 
-        return tuple(flow.flow for flow in entering if is_new(flow))
+        found = [flow for flow in entering if is_new(flow)]
+        if not found and not has_contact:  # one that splits in two, or breeds as it dies
+            found = [flow for flow in entering if _multiplies(flow.flow)]
+        return tuple(flow.flow for flow in found)
 
     def echoes(self, members: Names, new: tuple[Flow, ...]) -> dict[Flow, Names]:
         """`E -> I flux delay(infection, tau)` moves those whom `infection` brought in, and `- b * I^2` is the part of
@@ -237,6 +243,12 @@ class _Search:
             is_bare = not params and len(term.factor) == 1
             factor = spelling(multiplied(expansion.sorted(term.factor)), False)
             yield factor, frozenset([repr(term.number)]) if is_bare else params
+
+
+def _multiplies(flow: Flow) -> bool:
+    sources, targets = (flow.stated or flow).net
+    counts = [literal(end.coefficient) for end in targets]
+    return len(sources) == 1 and (None in counts or sum(filter(None, counts)) > 1)
 
 
 def _is_on(numbers: Evaluator, flow: Inflow) -> bool:

@@ -10,7 +10,7 @@ from .algebra import mul, neg, operands, sub, summed
 from .description import Equation, System
 from .expressions import Axis, Expr, Index, Ref, fresh, ordered, shift, substitute, walk
 from .fluxes import on_the_grid
-from .terms import Expansion, Powers, Term, spelling
+from .terms import Expansion, Powers, Term, multiplied, spelling
 
 
 class Change(NamedTuple):
@@ -31,7 +31,7 @@ class Group(NamedTuple):
 
 
 def collected(system: System) -> list[Group]:
-    expansion = Expansion(system, list(_chances(system)))
+    expansion = Expansion(system, list(_chances(system)), list(_shared_brackets(system)))
     groups: dict[Powers, Group] = {}
     for equation in system.equations:
         for written in expansion.terms(_change(system, equation)):
@@ -70,6 +70,18 @@ def _chances(system: System) -> Iterator[Expr]:
                     rest = expansion.sorted((*term.constants, *term.factor, (atom, -1)))
                     if (rest, -term.number) in signs:
                         yield atom
+
+
+def _shared_brackets(system: System) -> Iterator[Expr]:
+    """The factors of each term, such as `b * (1 - M) * S * I`, that one compartment loses just as another gains it."""
+    expansion = Expansion(system, brackets=None)
+    signs: dict[str, set[tuple[str, bool]]] = {}
+    for equation in system.equations:
+        for term in expansion.terms(equation.value):
+            seen = signs.setdefault(spelling(multiplied(expansion.sorted(term.factor)), False), set())
+            seen.add((equation.target.name, term.number > 0))
+            if any(name != equation.target.name and gains != (term.number > 0) for name, gains in seen):
+                yield from (atom for atom, power in term.factor if power > 0)
 
 
 def _unshifted(target: Ref, term: Term) -> tuple[Ref, Term]:

@@ -25,9 +25,7 @@ _SLACK = Const(1e-12)
 
 class Reading(NamedTuple):
     flows: tuple[Flow, ...]
-    dampers: dict[
-        Flow, frozenset[str]
-    ]  # losses such as that in `b * I * (N - I)`, with the states of the gain they damp
+    dampers: dict[Flow, frozenset[str]]  # the loss in `b * I * (N - I)`, with the states of the gain that it damps
     unclear: Span | None  # an equation in which one matrix holds births, moves and deaths alike
 
 
@@ -60,13 +58,18 @@ class _Reader:
 
     def flows(self) -> Iterator[Flow]:
         changes = self._signed()
-        gains = [change for change in changes if change.sign > 0]
+        gains = sorted((change for change in changes if change.sign > 0), key=self._is_tally)
         losses = {c.target: c for c in _joined([change for change in changes if change.sign < 0])}
         sources = [ref for ref, loss in losses.items() if not loss.indices]
         if not self._is_linear and sources and gains:
             sources = [ref for ref in sources if ref in dict(self._group.factor)] or sources
-            yield from self._reaction(gains, [losses.pop(ref) for ref in sources])
-            gains = []
+            moved = list(gains)
+            while (
+                len(moved) > 1 and self._is_tally(moved[-1]) and not self._covers(losses[sources[0]].coefficient, moved)
+            ):
+                moved.pop()
+            yield from self._reaction(moved, [losses.pop(ref) for ref in sources])
+            gains = gains[len(moved) :]
         moves: dict[Ref, list[Change]] = {ref: [] for ref in sources if ref in losses}
         for loosely in (False, True)[: 1 + self._epidemic]:
             for ref, taken in moves.items():
@@ -83,6 +86,12 @@ class _Reader:
                 left, gains = sub(left, _whole(own)), [gain for gain in gains if gain not in own]
             yield from self._remainder(loss, left)
         yield from (self._flow([], gain) for gain in _joined(gains))
+
+    def _is_tally(self, gain: Change) -> bool:
+        """What nothing else reads may only count the cases, so it is the last to be given a share of a loss."""
+        name, system = gain.target.name, self._system
+        others = [equation.value for equation in system.equations if equation.target.name != name]
+        return name not in system.states_read(*others, *(flow.flux for flow in system.flows))
 
     def _signed(self) -> list[Change]:
         """Each change with its true sign. Gains and losses are set against each other, but for the factor's own."""

@@ -74,6 +74,11 @@ def stayers(compartment: str) -> str:
     return f"staying in {compartment}"
 
 
+def asked_of(compartment: str) -> str:
+    """The name of the `let` for the sum of the `amount`s out of a compartment."""
+    return f"amount asked of {compartment}"
+
+
 def taken(compartment: str) -> str:
     """The name of the `let` for the sum of the `prob`s out of a compartment."""
     return f"share taken from {compartment}"
@@ -131,7 +136,7 @@ class _Exits:
     def share_of_amount(self, amount: Expr, source: Ref) -> Expr:
         """An amount, cut in proportion where those asked of a source come to more than it holds."""
         asks = [(f, ref, mul(n, f.law)) for f, ref, n in self._leaving(self._flows) if f.kind == "amount"]
-        asked = self._at(self._define(f"amount asked of {self._name}", self._sum(asks)), source)
+        asked = self._at(self._define(asked_of(self._name), self._sum(asks)), source)
         held = op("max", source, ZERO)
         return choose(op(">", asked, held), mul(div(amount, asked), held), amount)
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .. import limits
-from .algebra import fraction, is_condition, negation, op, operands, total
+from .algebra import factors, fraction, is_condition, negation, op, operands, total
 from .description import System
 from .expressions import ONE, ZERO, Axis, Const, Data, Expr, Index, Op, Reduce, Ref, refs, substitute
 
@@ -62,14 +62,17 @@ def spelling(expr: Expr, indices: bool = True) -> str:
 
 
 class Expansion:
-    """`chances` are the parts A, such as `exp(-beta * I)`, to be read as 1 - (1 - A) with the bracket kept whole."""
+    """`chances` are the parts A, such as `exp(-beta * I)`, to be read as 1 - (1 - A) with the bracket kept whole.
 
-    def __init__(self, system: System, chances: Iterable[Expr] = ()) -> None:
+    `brackets` are the differences, such as `1 - M`, that stay whole in a product with other states; None for all.
+    """
+
+    def __init__(self, system: System, chances: Iterable[Expr] = (), brackets: Iterable[Expr] | None = ()) -> None:
         self._system = system
         self._normal: dict[Expr, Expr] = {}
         self._tags = itertools.count(1000)
-        self._chances: set[Expr] = set()
         self._chances = {self.normal(chance) for chance in chances}
+        self._brackets = None if brackets is None else {spelling(self.normal(each), False) for each in brackets}
 
     def terms(self, expr: Expr, deep: bool = False) -> list[Term]:
         """Unless `deep`, a bracket that reads no state stays whole."""
@@ -80,6 +83,8 @@ class Expansion:
                 return [Term(value)] if value else []
             case Op("neg", (a,)):
                 return _times([Term(-1.0)], self.terms(a, deep))
+            case Op("*") if not deep and (found := self._with_brackets(expr)):
+                return found
             case Op("*", (a, b)):
                 return _times(self.terms(a, deep), self.terms(b, deep))
             case Op("/", (a, b)):
@@ -105,6 +110,22 @@ class Expansion:
         if not deep and self._chances and self.normal(expr) in self._chances:
             return [Term(1.0), self._atom(op("-", ONE, expr))._replace(number=-1.0)]
         return [self._atom(expr)]
+
+    def _with_brackets(self, product: Expr) -> list[Term]:
+        """Nothing, unless one of its factors is to stay whole."""
+        above, below = factors(product)
+        varying = [factor for factor in above if self._system.states_read(factor)]
+        whole = [
+            factor for factor in varying if len(varying) > 1 and self._brackets != set() and self._stays_whole(factor)
+        ]
+        if not whole:
+            return []
+        parts = [[self._atom(factor)] if factor in whole else self.terms(factor) for factor in above]
+        return _times(*parts, *([self._reciprocal(divisor, False)] for divisor in below))
+
+    def _stays_whole(self, factor: Expr) -> bool:
+        is_difference = len({term.number > 0 for term in self.terms(factor)}) > 1
+        return is_difference and (self._brackets is None or spelling(self.normal(factor), False) in self._brackets)
 
     def _atom(self, expr: Expr, power: int = 1) -> Term:
         powers = ((expr, power),)

@@ -132,6 +132,13 @@ def test_worms_invade_their_hosts():
     assert pytest.approx(10 / 1.5 / 1.6) == model.r0(infected="P").R0
 
 
+def test_invading_a_resident_in_equations_with_no_susceptibles():
+    model = pop.parse(
+        "compartment x = 0.1, y = 0.1\nx' = 0.4 * x * (1 - x - y) - 0.2 * x\ny' = 0.9 * y * (1 - x - y) - 0.2 * y"
+    )
+    assert pytest.approx(2.25) == model.r0(infected="y").R0
+
+
 def test_overrides():
     model = pop.parse("""compartment S = 0.98, E, I1 = 0.01, I2 = 0.01
         first_: S -> I1 rate 0.4 * I1

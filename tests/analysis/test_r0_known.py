@@ -65,6 +65,26 @@ KNOWN = {
         0.6 / 0.21,
         "I",
     ),
+    "deaths that births replace": (SIR + "death: I -> rate 0.05\n-> S flux death", 2, "I"),
+    "doses until all have had one": (SIR + "compartment V\nS -> V flux if S > 0 then 2 else 0", 0, "I"),
+    "vaccination that follows the cases": (
+        """compartment S = 0.49, I = 0.01, V = 0.5
+        S -> I rate 0.5 * I
+        S -> V rate 3 * I
+        V -> I rate 0.1 * I
+        I -> rate 0.1""",
+        5 * (0.49 + 0.01 * 0.245 / 0.295) + 0.5 + 0.01 * 0.05 / 0.295,
+        "I",
+    ),
+    "a fixed latent period in steps": (
+        """time discrete
+        compartment S = 999, E, I = 1
+        infection: S -> E prob 0.4 * I / 1000
+        E -> I amount delay(infection, 3)
+        I -> S prob 0.2""",
+        2,
+        "E I",
+    ),
     "a reservoir": (
         """compartment S = 999, I = 1, R, W = 50
         S -> I rate 0.4 * W / (1e4 + W) + 0.1 * I / 1000
@@ -199,6 +219,41 @@ EQUATIONS = {
         2.4 * 300 / 25.4,
         "I V",
     ),
+    "a count of the cases": (
+        "compartment S = 0.99, I = 0.01, C\nC' = 0.5 * S * I\nS' = -0.5 * S * I\nI' = 0.5 * S * I - 0.1 * I",
+        5,
+        "I",
+    ),
+    "a count of each step's cases": (
+        """time discrete
+        compartment S = 0.99, I = 0.01, C
+        next S = S - 0.5 * S * I
+        next I = I + 0.5 * S * I - 0.1 * I
+        next C = 0.5 * S * I""",
+        5,
+        "I",
+    ),
+    "the media": (
+        "compartment S = 0.99, I = 0.01\nlet b = 0.5 - 0.3 * I / (0.1 + I)\nS' = -b * S * I\nI' = b * S * I - 0.1 * I",
+        5,
+        "I",
+    ),
+    "masks": (
+        """compartment S = 0.99, I = 0.01, M
+        S' = -0.5 * (1 - M) * S * I
+        I' = 0.5 * S * I * (1 - M) - 0.1 * I
+        M' = 0.05 + I - 0.2 * M""",
+        3.75,
+        "I",
+    ),
+    "vectors as a share": (
+        """compartment S = 0.99, I = 0.01, V
+        S' = 0.01 * (1 - S) - S * V
+        I' = S * V - 0.2 * I
+        V' = 0.5 * (1 - V) * I - 0.1 * V""",
+        5,
+        "I V",
+    ),
     "cholera": (
         """param xi = 10, g = 0.2
         compartment S = 999, I = 1, R, W
@@ -250,6 +305,16 @@ DEMOGRAPHIC = {
         "param f = 0.05, g = 0.3, m = 0.2, d = 0.1\ncompartment J = 1, A\nJ' = f * A - (g + m) * J\nA' = g * J - d * A",
         0.3,
     ),
+    "the susceptible as what is left": (
+        """param b = 0.5, s = 0.2, g = 0.1, mu = 0.01, p = 0.6
+        compartment E, I = 0.01, R
+        let S = 1 - E - I - R
+        E' = b * S * I - (s + mu) * E
+        I' = s * E - (g + mu) * I
+        R' = p * mu + g * I - mu * R""",
+        0.5 * 0.4 * 0.2 / (0.21 * 0.11),
+    ),
+    "division": ("compartment G = 1, M\nM -> 2 G rate 1\nG -> M rate 0.7\nG -> rate 0.1", 1.75),
     "Ross": (
         """param a = 0.3, b = 0.05, r = 0.01, m = 0.1
         compartment x = 0.1, y
