@@ -115,7 +115,7 @@ class Atlas:
         at, is_map = min(a.unstable, b.unstable), self._problem.field.system.discrete
         if not bisects and at < min(len(a.eigenvalues), len(b.eigenvalues)):
             # A little past the secant's zero, so that the near side holds the change.
-            here, there = (abs(stability.margins(end.eigenvalues[at], is_map)) for end in (a, b))
+            here, there = (float(abs(stability.margins(end.eigenvalues, is_map)[at])) for end in (a, b))
             share = here / (here + there)
             share += math.copysign(min(max(5 * apart, 1e-3), 0.1), 0.5 - share)
         middle = self._walker.between(a.point, b.point, support, share) if apart > 1e-11 else None

@@ -33,6 +33,17 @@ def stuck(structure: Structure, names: list[str]) -> ModelError:
     return error("E602", message, span, "`pop growth` gives the rate of growth")
 
 
+def refuse_overdrawing(structure: Structure, values: Values, splitting: Splitting) -> None:
+    """A flow that takes from a new case's state in proportion to an infectious one may hide the way between them."""
+    entries, F = splitting.V.tocoo(), splitting.F
+    wrong = (entries.data > 0) & (entries.row != entries.col) & splitting.is_state[entries.row]
+    if wrong.any():
+        wrong &= entries.data > _ROUNDING * abs(entries).max(axis=0).toarray().ravel()[entries.col]
+        wrong &= np.isin(entries.row, splitting.entries) & np.isin(entries.col, F.nonzero()[1])
+    for at in np.flatnonzero(wrong)[:1]:
+        raise _negative(structure, values, splitting, entries.row[at], entries.col[at], False)
+
+
 def check(structure: Structure, values: Values, splitting: Splitting) -> None:
     """F has no negative entry, and V is an M-matrix that is not singular (van den Driessche and Watmough 2002)."""
     if not len(splitting.positions):

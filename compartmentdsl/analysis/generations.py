@@ -13,7 +13,7 @@ from ..system.description import STEP, Named
 from ..system.values import Values
 from ..tables.arrays import Floats
 from . import perron
-from .conditions import check, never_left, refuse_sinks
+from .conditions import check, never_left, refuse_overdrawing, refuse_sinks
 from .factoring import Solver
 from .flat import reads_time
 from .lags import distinct_lags, without_history
@@ -113,7 +113,9 @@ class Generations:
         return self_consistent(attempt)
 
     def _blocks(self, values: Values, t: float, state: Floats, profile: Floats | None) -> tuple[Radii, Splitting]:
-        splitting = self._splitting(values, t, state, profile).between_generations()
+        whole = self._splitting(values, t, state, profile)
+        refuse_overdrawing(self.structure, values, whole)
+        splitting = whole.between_generations()
         check(self.structure, values, splitting)
         blocks = splitting.blocks()
         positions = [splitting.positions[block][splitting.is_state[block]] for block in blocks]

@@ -208,11 +208,11 @@ class _Search:
         """
         inner = [flow for flow in self._flows if flow.sources & members and flow.flow not in new]
         delayed = [flow for flow in inner if self._is_delayed(flow)]
-        originals = [term for flow in new for term in self._outline(_flux(flow))] if delayed else []
+        originals = [term for flow in new for term in self._outline(_asked(flow))] if delayed else []
         found = {
             flow.flow: flow.sources
             for flow in delayed
-            if any(a == b and needs <= has for a, has in self._outline(flow.flux) for b, needs in originals)
+            if any(a == b and needs <= has for a, has in self._outline(_asked(flow.flow)) for b, needs in originals)
         }
         entered = {end.ref.name for flow in new for end in flow.net[1]}
         mortal = {name for flow in inner if flow.flow not in self._dampers for name in flow.sources}
@@ -243,6 +243,11 @@ class _Search:
             is_bare = not params and len(term.factor) == 1
             factor = spelling(multiplied(expansion.sorted(term.factor)), False)
             yield factor, frozenset([repr(term.number)]) if is_bare else params
+
+
+def _asked(flow: Flow) -> Expr:
+    """Its flux, were its source never to run short."""
+    return flow.law if flow.kind == "amount" else _flux(flow)
 
 
 def _multiplies(flow: Flow) -> bool:

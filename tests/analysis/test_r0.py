@@ -164,6 +164,12 @@ REFUSED = {
     "a tally named as infected": (SIR + "infected I, R", "E602", "`R`", 1),
     "no death when rare": ("compartment N = 1\nN' = 2 * N * (1 - N / 9)", "E602", "pop growth", 1),
     "a negative infection": (SIR.replace("0.5", "-0.5"), "E603", "infection", 2),
+    "a wait that is no copy of the infection": (
+        "compartment S = 1, E, I\nS -> E rate I\nE -> I flux 0.5 * delay(I, 2)\nI -> rate 0.2",
+        "E603",
+        "E -> I",
+        3,
+    ),
     "no births": ("compartment N = 1\nN -> rate 1", "E604", "reproduces", None),
     "next": ("time discrete\ncompartment N = 1\nnext N = 3 * N * exp(-N)", "E604", "pop growth", 3),
     "a power below one": (SIR.replace("* I /", "* sqrt(I) /"), "E605", "linearisation", 2),
