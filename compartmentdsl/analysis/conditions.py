@@ -68,7 +68,8 @@ def _negative(
     structure: Structure, values: Values, splitting: Splitting, row: int, column: int, is_new: bool
 ) -> ModelError:
     changed, read = (values.state_name(max(splitting.positions[node], 0)) for node in (row, column))
-    flow = flow_between(structure, changed, read, structure.new if is_new else structure.values.system.flows)
+    flows = tuple(flow for flow in structure.values.system.flows if (flow in structure.new) == is_new)
+    flow = flow_between(structure, changed, read, flows)
     what = f"`{flow.label}`" if flow else "a flow"
     if is_new:
         message = (
