@@ -47,6 +47,8 @@ def batch_of(
     if any(d.indices or is_internal(d.name) or d.name in line for d in moving) or values.is_negative:
         return None
     plan = plan_of(values)
+    if system.movements and plan.step:  # the limit of a fixed step's stability is checked in Python, for each set
+        return None
     if plan.method not in _METHODS or programs.switches or programs.triggers(plan.method in ADAPTIVE):
         return None
     if values.changed(present).structure is not values.structure:

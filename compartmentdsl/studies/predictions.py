@@ -15,6 +15,7 @@ from ..language.declarations import Declarations
 from ..solvers.driver import Simulation
 from ..solvers.plan import Plan
 from ..solvers.programs import Consequence, Programs
+from ..solvers.schemes import HANDED
 from ..solvers.times import grid
 from ..system.description import System
 from ..system.events import consequences
@@ -72,6 +73,9 @@ class Predictions:
         self._most_steps = math.inf
         self.warnings: list[Diagnostic] = []  # of the last plain run
         self.inexact: str | None = None
+        if self._plan.method in HANDED:
+            self.inexact = f"`{self._plan.method}` has no equations for the exact ones"
+            return
         try:
             derived, moving = with_sensitivities(system, self.unknowns.handles, self._names)
             self._carrying = _Carrying(derived, moving), Values(derived)

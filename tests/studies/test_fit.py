@@ -107,6 +107,15 @@ def test_the_time_of_a_change_is_found_by_differences():
     assert any("finite differences" in note for note in fit.notes)
 
 
+def test_a_transport_method_is_fitted_by_differences():
+    model = pop.parse(
+        "param mu = 1\ndim a = 0 to 4 cells 40\ncompartment u[a] = a < 1\ndrift u along a speed 1\nu -> rate mu"
+    )
+    data = {"t": [1, 2], "u": np.exp([-0.3, -0.6])}
+    fit = model.fit(data, free="mu", method="characteristics", starts=1)
+    assert fit.estimates["mu"] == pytest.approx(0.3, rel=1e-3) and "`characteristics`" in repr(fit)
+
+
 def test_parameters_that_act_only_as_a_product():
     model = pop.parse("""
         param c = 2, p = 0.1, gamma = 0.2, idle = 1
