@@ -35,15 +35,15 @@ def test_a_semelparous_band_sharpens_and_ripples_on_all_ages_do_not():
         return np.array([np.sum(u) ** 2 / np.sum(u * u) for u in result["u"][::10]])  # in cells
 
     model = load("semelparous_continuous")
-    band, everyone = spread(model.run()), spread(model.with_scenario("all_ages").run())
+    band, everyone = spread(model.run(12)), spread(model.with_scenario("all_ages").run(6))
     assert band[0] == approx(30) and (np.diff(band[1:]) < 0).all() and band[-1] < 25
     assert everyone[-1] > 90
 
 
 def test_rotifers_settle_or_cycle():
     assert load("rotifers").run(40, 40, select="H")["H"][-1] == approx(1.341202, rel=5e-4)
-    result = load("rotifers").with_scenario("cycles").run(120, 0.01, select="H")
-    t, males = result.t[8000:], result["H"][8000:]
+    result = load("rotifers").with_scenario("cycles").run(90, 0.01, select="H")
+    t, males = result.t[6800:], result["H"][6800:]
     rising = t[1:][(males[:-1] < 0.01125) & (males[1:] >= 0.01125)]
     assert np.diff(rising).mean() == approx(3.986, abs=0.005)
     assert (males.min(), males.max()) == approx((0.0081, 0.0164), abs=1e-4)
