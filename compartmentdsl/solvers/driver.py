@@ -45,7 +45,7 @@ class Simulation:
         if plan.method != "map" and plan.step and plan.step > self.stepper.run.longest * (1 + 1e-12):
             raise error("E402", f"the step is longer than the shortest delay, {self.stepper.run.longest:g}")
         self._scheme, self._guard = scheme_of(self.stepper), guard_of(self.stepper)
-        if self._scheme:
+        if self._scheme or self._guard:  # the native loop is not to set off alone, as it does in a sweep
             self.stepper.run.advice = record.REVIEW
 
     def finish(self) -> None:
@@ -94,7 +94,7 @@ class Simulation:
                 run.advice = 0
                 if self._scheme:
                     self._hand_over(self._scheme)
-                else:
+                elif stepper.sparse:
                     stepper.sparse.review(stepper)
             elif status != record.COLLAPSED or not slide(stepper):
                 raise RunError(self._cause(status))
@@ -107,6 +107,7 @@ class Simulation:
         except Unsolved:
             raise RunError(self._cause(record.UNSOLVED)) from None
         stepper.vector(stepper.run.y_old)[:] = new
+        stepper.run.attempts += 1
 
     def _pause(self) -> None:
         run, now = self.stepper.run, time.perf_counter()
@@ -118,7 +119,7 @@ class Simulation:
             start = self.stepper.values.start
             self._progress((run.t - start) / (run.until - start))
         attempts, t = self._probed
-        if run.attempts - attempts >= _CRAWL:
+        if run.attempts - attempts >= _CRAWL and not self._scheme:
             self._probed = (run.attempts, run.t)
             if run.t - t < 1e-4 * (run.attempts - attempts) * (run.until - self.stepper.values.start):
                 slide(self.stepper)

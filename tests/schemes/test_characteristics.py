@@ -119,7 +119,7 @@ def test_the_period_of_the_unstable_rotifers():
     """)
     found = []
     for n in (10, 20):
-        result = model.with_params(n=n).run(80, 0.01, select="H", method="characteristics")
+        result = model.with_params(n=n).run(80, 0.01, select="H", method="characteristics", step=0.4274 / n)
         t, above = result.t[6000:], result["H"][6000:] - 0.01125
         k = np.flatnonzero((above[:-1] < 0) & (above[1:] >= 0))
         period = np.diff(t[k] - 0.01 * above[k] / (above[k + 1] - above[k])).mean()

@@ -52,6 +52,14 @@ def test_a_limit_is_looked_at_again_after_an_event():
         model.run(3, method="euler", step=0.01)
 
 
+def test_each_set_of_a_sweep_has_its_own_limit():
+    """The second is unstable, but too slightly to go below zero in the time."""
+    model = pop.parse(LINE + "param D = 1\ndiffuse u along x coefficient D\noutput top = max(u for x)")
+    with warned("W801"):
+        found = model.sweep(vary={"D": [1, 2.02]}, measure="final:top", until=1, method="euler", step=0.01)
+    assert np.isfinite(found["final:top"]).tolist() == [True, False]
+
+
 @pytest.mark.parametrize(
     ("text", "method", "why"),
     [

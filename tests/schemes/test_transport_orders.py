@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import compartmentdsl as pop
@@ -128,7 +129,7 @@ def test_the_final_size_of_an_epidemic():
     lasts = 4 * (1 - math.exp(-2.5))
     left_to_the_first = 4 - 10 * math.exp(-2.5) / (1 - math.exp(-2.5))
     final = brentq(lambda s: s - 990 * math.exp(-0.5 * (10 * left_to_the_first + lasts * (990 - s)) / 1000), 0, 900)
-    assert INFECTION.run(100, 100, method="characteristics")["S"][-1] == pytest.approx(final, rel=3e-4)
+    assert INFECTION.run(80, 80, method="characteristics")["S"][-1] == pytest.approx(final, rel=3e-4)
 
 
 @pytest.mark.parametrize("method", ORDERS)
@@ -198,3 +199,45 @@ def test_a_death_rate_that_is_infinite_at_the_greatest_age(method):
     output N = integral(u)
     """)
     assert model.run(2, method=method)["N"][-1] == pytest.approx(1 / 4, rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ORDERS)
+@pytest.mark.filterwarnings(RIPPLES)
+def test_a_quick_epidemic_is_not_stepped_over(method):
+    """A cell takes a year to cross, and the epidemic is over in weeks. Nobody is near the end of the axis."""
+    model = pop.parse("""
+    dim a = 0 to 20 cells 20
+    compartment S[a] = if a < 10 then 0.1 else 0, I[a] = S / 1000
+    drift S, I along a speed 1
+    S -> I rate 150 * integral(I for a)
+    I -> rate 50
+    output infected = integral(I)
+    """)
+    exact = solve_ivp(lambda t, y: [-150 * y[0] * y[1], (150 * y[0] - 50) * y[1]], (0, 0.1), [1, 1e-3], rtol=1e-8)
+    assert model.run(0.1, method=method)["infected"][-1] == pytest.approx(exact.y[1, -1], rel=0.02)
+
+
+def test_nor_are_the_seasons():
+    model = pop.parse("""
+    time continuous period 1
+    dim a = 0 to 10 cells 10
+    compartment u[a] = a < 1
+    drift u along a speed 1
+    u -> rate 0.01 * (1 + cos(2 * pi * t))
+    output N = integral(u)
+    """)
+    assert model.run(3, method="characteristics")["N"][-1] == pytest.approx(math.exp(-0.03), rel=1e-6)
+
+
+def test_a_fit_uses_the_scheme_that_it_is_given():
+    """On these cells upwind multiplies the total by 1 + b / 2 in each step, while nobody has reached the end."""
+    model = pop.parse("""
+    param b = 0.1
+    dim a = 0 to 4 cells 8
+    compartment u[a] = a < 1
+    drift u along a speed 1
+    -> u[a=first] flux b * integral(u)
+    output N = integral(u)
+    """)
+    counts = {"t": [0.5, 1, 1.5, 2], "N": 1.1 ** np.arange(1, 5) + np.array([1e-6, -1e-6, 1e-6, -1e-6])}
+    assert model.fit(counts, free="b", method="upwind", step=0.5, starts=1).estimates["b"] == pytest.approx(0.2, 1e-4)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from ...diagnostics import Diagnostic, ModelError, Span
 from ...system import apart
 from ...system.description import Movement
+from ...system.tangents import DIRECTION
 from ...system.values import Values
 
 
@@ -16,6 +17,8 @@ def check_fit(values: Values, method: str) -> None:
     system = values.system
     drifts, diffusions = apart.movements(system, "drift"), apart.movements(system, "diffuse")
     span = system.run.span if method == system.run.method else None
+    if DIRECTION.dim in system.dims:  # these equations are the default scheme's; a fit then turns to differences
+        raise ModelError(misfit(method, "has no equations for sensitivities", span, "auto"))
     if method == "adi":
         if not diffusions:
             why = "is a scheme for diffusion, and nothing in this model diffuses"

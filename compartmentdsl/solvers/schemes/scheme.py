@@ -36,9 +36,14 @@ class Scheme:
         raise Unsolved
 
     def has_settled(self, new: Floats, old: Floats, attempt: int) -> bool:
-        """Each compartment is judged by its own size, unless it is mere rounding. What is not finite ends it too."""
+        """Each compartment is judged by its own size, unless it is mere rounding.
+
+        What is not finite at once comes from the model, and is handed on for the run to trace.
+        """
         if attempt == 0:
             return False
         size = np.maximum.reduceat(np.abs(new), self.terms.starts)
         change = np.maximum.reduceat(np.abs(new - old), self.terms.starts)
+        if attempt > 2 and not np.isfinite(size).all():
+            raise Unsolved
         return not (change > 1e-8 * size + (1e-14 * size.max() if attempt > 20 else 1e-300)).any()

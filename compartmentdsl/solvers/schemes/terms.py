@@ -132,6 +132,10 @@ class Terms:
                 self._known_speeds.append(faces)
         return self._known_speeds
 
+    def fastest(self, t: float, z: Floats) -> float:
+        """A speed that is not a number is left for the run to find."""
+        return max(float(np.fmax.reduce(np.abs(speeds), axis=None, initial=0)) for speeds in self.speeds(t, z))
+
     def losses(self, t: float, z: Floats) -> Floats:
         """How fast all but drift undoes a small change in each state. It is below 0 for one that multiplies."""
         if self._known_losses is None or not self.split.losses.is_constant:
