@@ -66,6 +66,8 @@ class Stepper:
         if n > _LARGE and run.is_relative:
             fading = values.states.pack({name: name not in programs.multiplying for name in values.system.states})
             self.vector(run.fading)[:] = _FADED * run.rtol * fading
+        if run.is_relative and programs.multiplying:
+            self._beware()
         if values.system.movements and run.is_relative:
             self._suit_the_cells()
         if plan.step:
@@ -77,14 +79,20 @@ class Stepper:
         self._patience = 300 + n * n // 40 if n <= _DENSE_STATES else 10_000
         self.use("explicit" if plan.method == "auto" else plan.method)
 
+    def _beware(self) -> None:
+        """How closely to follow what may be growing unseen. Cells, and very many classes, get about two digits."""
+        run, movements = self.run, self.values.system.movements
+        is_coarse = bool(movements) or run.n > _LARGE
+        run.began, run.youth = run.t, (1e-3 if is_coarse else 2e-2) * (run.until - run.t)
+        if not movements or any(m.kind == "diffuse" and m.compartment in self.programs.multiplying for m in movements):
+            run.wariness = 70.0 if is_coarse else 500.0
+
     def _suit_the_cells(self) -> None:
         """The error of the grid is far larger than that of time, so dearer steps would gain nothing."""
         run, values = self.run, self.values
         if self.plan.rtol == DEFAULT_RTOL:
             run.rtol = _GRID_RTOL
         system, lines = values.system, []
-        run.began = values.start
-        run.is_wary = any(m.kind == "diffuse" and m.compartment in self.programs.multiplying for m in system.movements)
         drifting = {system.dims[movement.axis].base for movement in system.movements if movement.kind == "drift"}
         for name, state in system.states.items():
             where, shape = values.states.slices[name], values.states.shapes[name]

@@ -16,6 +16,8 @@ the floor is that. By default it is next to nothing, so an infection of 1e-20 ha
 
 from __future__ import annotations
 
+import math
+
 from ...compiler.subset import Apart, Doubles, offset
 from .record import Run
 
@@ -105,6 +107,19 @@ def allow_noise(run: Run, scale: float, change: Doubles) -> None:
         noise = 4.0 * scale * abs(change[i])
         run.noise[i] = min(noise, 1e-12 * run.biggest) if noise == noise else 0.0
     update_floors(run)
+
+
+def heed_the_unseen(run: Run) -> None:
+    """A long step misses whatever grows, and the control of error does not see a state that is below `small`.
+
+    What has crossed a desert as exp(-60) shows after 60 times its time of growth, so steps of a small part of the time
+    so far follow it. The limit is a power of 2, so that the stiff method's factors seldom change.
+    """
+    for i in range(run.n if run.wariness > 0.0 else 0):
+        if run.peak[i] < run.small and (run.peak[i] > 0.0 or run.attempts == 0):
+            age = max(run.t - run.began, run.youth)
+            run.h = min(run.h, 2.0 ** math.floor(math.log2(age / run.wariness)))
+            return
 
 
 def least_step(run: Run) -> float:

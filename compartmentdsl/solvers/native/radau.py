@@ -6,12 +6,20 @@ block diagonal, each iteration solves one real and one complex linear system.
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ...compiler.subset import Doubles, offset
-from .control import accept, allow_noise, are_finite, derivative, jiggle, least_step, may_escape, next_step
+from .control import (
+    accept,
+    allow_noise,
+    are_finite,
+    derivative,
+    heed_the_unseen,
+    jiggle,
+    least_step,
+    may_escape,
+    next_step,
+)
 from .record import (
     CHANGE_METHOD,
     COLLAPSED,
@@ -47,8 +55,7 @@ def step(run: Run) -> int:
     n = run.n
     errors = offset(run.scratch, 6 * n)
     rejections = 0
-    if run.is_wary:
-        _heed_the_unseen(run)
+    heed_the_unseen(run)
     while True:
         h = next_step(run)
         run.attempts += 1
@@ -84,19 +91,6 @@ def step(run: Run) -> int:
     dense(run)
     run.has_dense = 1
     return FINE
-
-
-def _heed_the_unseen(run: Run) -> None:
-    """A long step damps whatever grows, and the control of error does not see a state that is below `small`.
-
-    What has crossed a desert as exp(-60) shows after 60 times its time of growth, so steps of a hundredth of the time
-    so far follow it. The limit is a power of 2, so that the factors seldom change.
-    """
-    for i in range(run.n):
-        if run.peak[i] > 0.0 and run.peak[i] < run.small:
-            age = max(run.t - run.began, 1e-3 * (run.until - run.began))
-            run.h = min(run.h, 2.0 ** math.floor(math.log2(age / 70.0)))
-            return
 
 
 def _factor(run: Run, h: float) -> bool:

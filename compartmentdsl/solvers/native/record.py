@@ -22,7 +22,8 @@ _Linear = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
 
 _FIELDS: dict[Any, str] = {
     ctypes.c_double: (
-        "t stop until began "  # a step never passes `stop`
+        "t stop until "  # a step never passes `stop`
+        "began youth wariness "  # see `heed_the_unseen`
         "t_old span "  # the start and the length of the last step
         "h longest lag "  # the next step to try, the most that it may be, and the shortest delay
         "rtol atol small biggest "  # see control.py
@@ -33,7 +34,7 @@ _FIELDS: dict[Any, str] = {
         "jump_left jump_right"
     ),
     ctypes.c_int64: (
-        "n line_count first_incidence is_map is_relative is_smooth is_wary "
+        "n line_count first_incidence is_map is_relative is_smooth "
         "restart closing "  # the state or the model has changed; the row at `stop` is to be written
         "budget attempts count escapes negative "
         "has_dense is_warm jacobian_age signs patience advice "

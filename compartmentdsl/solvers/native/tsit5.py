@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...compiler.subset import Apart, Doubles, offset
-from .control import accept, allow_noise, derivative, jiggle, least_step, may_escape, next_step
+from .control import accept, allow_noise, derivative, heed_the_unseen, jiggle, least_step, may_escape, next_step
 from .record import CHANGE_METHOD, COLLAPSED, FINE, NOT_FINITE, Run
 
 C = (0.161, 0.327, 0.9, 0.9800255409045097, 1.0)
@@ -26,6 +26,7 @@ def step(run: Run) -> int:
     stage = offset(run.scratch, 5 * n)
     errors = offset(run.scratch, 6 * n)
     rejections = 0
+    heed_the_unseen(run)
     while True:
         h = next_step(run)
         run.attempts += 1
