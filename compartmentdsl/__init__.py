@@ -1,6 +1,6 @@
 """Compartmental models from a short text file: native simulation, flux diagrams and R0."""
 
-from .analysis.results import Bifurcations, Equilibria, Growth, Reproduction
+from .analysis.results import Bifurcations, Equilibria, Front, Growth, Reproduction
 from .diagnostics import ModelError, ModelWarning, RunError
 from .model import Model, load, parse
 from .result import Result
@@ -11,6 +11,7 @@ __all__ = [
     "Bifurcations",
     "Equilibria",
     "Fit",
+    "Front",
     "Growth",
     "Model",
     "ModelError",

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import library, limits
-from .analysis.front import Front, front
-from .analysis.results import Bifurcations, Equilibria, Growth, Reproduction
+from .analysis.front import front
+from .analysis.results import Bifurcations, Equilibria, Front, Growth, Reproduction
 from .compiler.kernel import Bound
 from .diagnostics import Diagnostic, ModelWarning, RunError, error, listing, suggest
 from .files import as_source, read_source

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from ..diagnostics import ModelError, error
-from ..solvers.sparse import _least_degree_first, elimination_cost
+from ..solvers.sparse import least_degree_first, elimination_cost
 from ..tables.arrays import Floats
 
 CHEAP, AFFORDABLE = 2e9, 1e11  # multiplications in one factorisation
@@ -30,7 +30,7 @@ def _order(starts: bytes, columns: bytes) -> Any:
     """An iteration factors many matrices that have one pattern."""
     indptr, indices = (np.frombuffer(part, dtype=np.int64) for part in (starts, columns))
     pattern = sparse.csr_array((np.ones(len(indices)), indices.copy(), indptr.copy()), shape=(len(indptr) - 1,) * 2)
-    return _least_degree_first(sparse.csr_array(pattern + pattern.T))
+    return least_degree_first(sparse.csr_array(pattern + pattern.T))
 
 
 class Factors:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,24 +15,11 @@ from ..solvers.plan import plan as planned
 from ..solvers.programs import Programs
 from ..system.values import Values
 from ..tables.arrays import Floats
-from .results import Report
+from .results import Front
 
 _ROWS = 100
 _FEWEST_ROWS = 8
 _UNSETTLED = 0.02
-
-
-@dataclass(frozen=True, repr=False, kw_only=True)
-class Front(Report):
-    """How fast a compartment gains ground, in a run and by its linearisation."""
-
-    speed: float
-    linear_speed: float | None
-    _draw: Any = field(default=None, compare=False)
-
-    def plot(self, figure: Any = None) -> Any:
-        """The profiles and the path of the front, as a matplotlib Figure."""
-        return self._draw(self, figure)
 
 
 class Track(NamedTuple):

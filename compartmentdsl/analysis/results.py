@@ -105,6 +105,19 @@ class Bifurcations(Report):
         return self._draw(self, figure)
 
 
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Front(Report):
+    """How fast a compartment gains ground, in a run and by its linearisation."""
+
+    speed: float
+    linear_speed: float | None
+    _draw: Any = field(default=None, compare=False)
+
+    def plot(self, figure: Any = None) -> Any:
+        """The profiles and the path of the front, as a matplotlib Figure."""
+        return self._draw(self, figure)
+
+
 def as_json(result: Any) -> Any:
     if is_dataclass(result):
         hidden = getattr(result, "_unasked", ())

@@ -13,7 +13,7 @@ from .table import Table
 _SHOWN_ROWS, _SHOWN_COLUMNS = 5, 20
 
 
-def _optional(package: str) -> Any:
+def optional(package: str) -> Any:
     try:
         return importlib.import_module(package)
     except ImportError:
@@ -21,7 +21,7 @@ def _optional(package: str) -> Any:
 
 
 def as_pandas(table: Table) -> Any:
-    pandas = _optional("pandas")
+    pandas = optional("pandas")
     axes = [pandas.Index(at, name=axis) for axis, at in table.leading_axes().items()]
     index = pandas.MultiIndex.from_product(axes) if table.chance else axes[0]
     frame = pandas.DataFrame(table.rows, index, table.columns(), copy=True)
@@ -36,7 +36,7 @@ def as_xarray(table: Table) -> Any:
         coordinates["date"] = ("t", np.array(dates, dtype="datetime64[s]"))
     leading = table.leading_axes()
     arrays = {name: ((*leading, *table.axes(name)), table.array(name).copy()) for name in table.layout.slices}
-    return _optional("xarray").Dataset(
+    return optional("xarray").Dataset(
         arrays, leading | coordinates, {"seed": table.chance.seed} if table.chance else {}
     )
 

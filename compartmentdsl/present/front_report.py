@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.front import Front, Track
+from ..analysis.front import Track
+from ..analysis.results import Front
 from ..system.values import Values
 from .reports import page
 from .summary import heading, number

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ..diagnostics import counted
 from ..tables.arrays import Floats
 from . import csv_text
-from .frames import _optional
+from .frames import optional
 from .summary import aligned, number
 
 REASON = "error"
@@ -47,7 +47,7 @@ class SweepTable(NamedTuple):
         return "\n".join([self.title, counted(count, "set") + " of parameters", "", *lines])
 
     def frame(self) -> Any:
-        frame = _optional("pandas").DataFrame(self.rows, columns=self.headings, copy=True)
+        frame = optional("pandas").DataFrame(self.rows, columns=self.headings, copy=True)
         if self.reasons:
             reasons = [self.reasons.get(at) for at in range(len(self.rows))]
             frame.insert(len(self.headings), REASON, reasons, allow_duplicates=True)

@@ -100,7 +100,7 @@ def _whole_factors(pattern: Any) -> _Factors | None:
     if elimination_cost(pattern) > _WIDEST:
         return None
     pattern = sparse.csr_array(pattern + pattern.T)
-    size, order = pattern.shape[0], _least_degree_first(pattern)
+    size, order = pattern.shape[0], least_degree_first(pattern)
     lower = sparse.tril(pattern[order, :][:, order], -1, format="csr")
     given = [lower.indptr.astype(np.int64), lower.indices.astype(np.int64)]
     tree, out = np.empty(2 * size, dtype=np.int64), np.empty(_MOST_FILL + size, dtype=np.int64)
@@ -120,7 +120,7 @@ def _is_usual(pattern: Any) -> Any:
     return degrees <= 50 + 10 * np.median(degrees)
 
 
-def _least_degree_first(pattern: Any) -> Any:
+def least_degree_first(pattern: Any) -> Any:
     """SuperLU's order of elimination, from a factoring that drops all but the diagonal."""
     usual = np.flatnonzero(_is_usual(pattern))
     matrix = (pattern[usual, :][:, usual] + 1e12 * sparse.eye_array(len(usual))).tocsc()

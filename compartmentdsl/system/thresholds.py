@@ -35,13 +35,13 @@ def triggers(system: System, formulas: Sequence[Expr]) -> Triggers:
     whens = [Definition("when", s.indices, op("and", s.when, ONE)) for s in schedules if s.when]
     if system.discrete:
         return Triggers(system, whens, [], [], [], [], [])
-    tested = list(_operations(system, [when.value for when in whens]))
+    tested = list(operations(system, [when.value for when in whens]))
     equal = [node for node in tested if node.name in _EQUALITIES and not system.is_constant(node)]
     slack = {node: Definition(f"slack {at}", ordered(node.free), ZERO) for at, node in enumerate(equal)}
     near = {node: _nearly(system, node, Ref("state", given.name, given.indices)) for node, given in slack.items()}
     # A switch for each pair of classes would take more memory than the whole run. Error control sees to those.
     rank = max(len(compartment.indices) for compartment in system.compartments.values())
-    branches = [n for n in _operations(system, formulas) if len(n.free) <= rank and not is_guard(system, n)]
+    branches = [n for n in operations(system, formulas) if len(n.free) <= rank and not is_guard(system, n)]
     lets = {name: replace(let, value=_replaced(let.value, near)) for name, let in system.lets.items()} if near else {}
     return Triggers(
         replace(system, lets={**system.lets, **lets}, inputs={given.name: given for given in slack.values()}),
@@ -52,7 +52,7 @@ def triggers(system: System, formulas: Sequence[Expr]) -> Triggers:
     )
 
 
-def _operations(system: System, roots: Sequence[Expr]) -> Iterator[Op]:
+def operations(system: System, roots: Sequence[Expr]) -> Iterator[Op]:
     read = system.reads(*roots)
     nodes = walk(*roots, *(let.value for name, let in system.lets.items() if name in read))
     return (node for node in nodes if isinstance(node, Op))
@@ -133,20 +133,20 @@ def _nearly(system: System, node: Op, slack: Expr) -> Expr:
 
 def jumps(system: System, formulas: Sequence[Expr]) -> list[Op]:
     """The switches on the state at which these formulas may jump."""
-    return [n for n in _operations(system, formulas) if n.name in (*_ORDERS, "sign", *STAIRS) and system.states_read(n)]
+    return [n for n in operations(system, formulas) if n.name in (*_ORDERS, "sign", *STAIRS) and system.states_read(n)]
 
 
 def is_awaited(system: System, switch: Op) -> bool:
     """Whether a `when` tests the threshold of this switch. On a ramp the state would never quite reach it."""
     whens = [schedule.when for event in system.events for schedule in event.schedules if schedule.when]
-    tests = [node for node in _operations(system, whens) if node.name in _ORDERS + _EQUALITIES]
+    tests = [node for node in operations(system, whens) if node.name in _ORDERS + _EQUALITIES]
     sides = [{term for _, term in terms(system, gap_of(node))} for node in (switch, *tests)]
     return sides[0] in sides[1:]
 
 
 def has_kinks(system: System, formulas: Sequence[Expr]) -> bool:
     """Whether the Jacobian of these formulas may jump as the state moves."""
-    nodes = _operations(system, formulas)
+    nodes = operations(system, formulas)
     return any(node.name in KINKS | CURVES and node.name != "if" and system.states_read(node) for node in nodes)
 
 

@@ -99,3 +99,21 @@ def test_a_failed_run_writes_nothing(command, tmp_path):
     assert (done.returncode, done.stdout) == (1, "")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["m.pop", "old.csv"]
     assert (tmp_path / "old.csv").read_text() == "kept"
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no full device")
+def test_a_full_disk_is_named(command):
+    done = command("run", "m.pop", "-o", "/dev/full", model=DECAY)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "E403" in done.stderr
+    assert "no space left" in done.stderr
+
+
+def test_paths_with_spaces_and_accents(command, tmp_path):
+    folder = tmp_path / "mes données d'été"
+    folder.mkdir()
+    (folder / "âges 1.csv").write_text("age,n\njeune,3\nâgé,5\n", encoding="utf-8")
+    text = 'dim age = labels("âges 1.csv", column="age")\ncompartment N[age] = read("âges 1.csv", value="n")'
+    (folder / "modèle 1.pop").write_text(text, encoding="utf-8")
+    assert command("run", folder / "modèle 1.pop", "--until", 0, "-o", folder / "résultat 1.csv").returncode == 0
+    assert (folder / "résultat 1.csv").read_text(encoding="utf-8").split() == ["t,N[jeune],N[âgé]", "0,3,5"]

@@ -14,7 +14,8 @@ from ... import limits
 from ...diagnostics import error
 from ...system.algebra import mul, op, sub
 from ...system.description import CLOCK, Definition, System
-from ...system.expressions import ONE, TIME, ZERO, Const, Expr, Op, ordered, transform, walk
+from ...system.expressions import ONE, TIME, ZERO, Const, Expr, Op, ordered, transform
+from ...system.thresholds import operations
 from ...system.values import Values
 from ...tables.arrays import Floats
 from ..faults import state_name
@@ -157,15 +158,9 @@ def _counts(values: Values) -> Floats:
     return np.abs(np.rint(initial))
 
 
-def _operations(system: System, roots: Sequence[Expr]) -> Iterator[Op]:
-    read = system.reads(*roots)
-    nodes = walk(*roots, *(let.value for name, let in system.lets.items() if name in read))
-    return (node for node in nodes if isinstance(node, Op))
-
-
 def _sides(system: System, whens: Sequence[Expr]) -> Iterator[Expr]:
     """A leap must not pass over a level, as it could over `I == 500`, with the condition false at both its ends."""
-    for node in _operations(system, whens):
+    for node in operations(system, whens):
         if node.name in _COMPARISONS and system.states_read(node):
             yield op(">", *node.args)
 
