@@ -37,7 +37,7 @@ from .tables.arrays import Floats
 
 if TYPE_CHECKING:
     from .analysis.dials import Dial
-    from .analysis.generations import Generations
+    from .analysis.invasion.generations import Generations
 
 Names = str | Sequence[str]  # a list, or one text with commas between them
 
@@ -150,7 +150,7 @@ class Model:
         simulate = partial(self._sample, repeated, cluster) if repeated else self._simulate
         if not rt:
             return Result(simulate(planned, progress))
-        from .analysis.effective import Effective
+        from .analysis.invasion.effective import Effective
 
         effective = Effective(self._generations(), self._values, planned)
         table = simulate(effective.plan, progress)
@@ -200,7 +200,7 @@ class Model:
         type: Names | None = None,
     ) -> Reproduction:
         """R0 by next-generation analysis. The arguments are the flags of `pop r0`."""
-        from .analysis.r0 import reproduction
+        from .analysis.invasion.r0 import reproduction
         from .present.reports import r0_report
 
         analysis = self._generations(*(None if names is None else Named(_names(names)) for names in (infected, new)))
@@ -210,7 +210,7 @@ class Model:
 
     def growth(self, *, sensitivity: bool = False) -> Growth:
         """The rate at which a small population or outbreak grows, and its stable structure."""
-        from .analysis.growth import growth
+        from .analysis.invasion.growth import growth
         from .present.reports import growth_report
 
         found = growth(self._generations(), self._values, sensitivity)
@@ -218,7 +218,7 @@ class Model:
 
     def equilibria(self) -> Equilibria:
         """The steady states with no negative part, and their stability."""
-        from .analysis.equilibria import equilibria
+        from .analysis.steady.equilibria import equilibria
         from .present.reports import equilibria_report
 
         found = equilibria(self._values, self._programs.memo)
@@ -226,7 +226,7 @@ class Model:
 
     def branch(self, param: str, start: float | None = None, stop: float | None = None) -> Bifurcations:
         """The equilibria and their bifurcations as a parameter goes through a range, by default its declared one."""
-        from .analysis.branches import bifurcations, checked_range
+        from .analysis.steady.branches import bifurcations, checked_range
         from .present.branch_plot import draw_branches
         from .present.reports import branch_report
 
@@ -316,7 +316,7 @@ class Model:
         return presented(self._values, found)
 
     def _generations(self, infected: Named | None = None, new: Named | None = None) -> Generations:
-        from .analysis.generations import generations
+        from .analysis.invasion.generations import generations
 
         return generations(self._values, self._programs.memo, infected, new)
 
@@ -370,7 +370,7 @@ class Model:
 
     def matrix(self) -> Floats:
         """The projection matrix or the generator, column to row. A model that is not linear draws a warning."""
-        from .analysis.linear import matrix
+        from .analysis.invasion.linear import matrix
 
         found = matrix(self._values, self._programs.memo)
         _warn(Diagnostic("W106", note) for note in found.notes)

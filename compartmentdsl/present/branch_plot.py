@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.attractor import attractor
 from ..analysis.classes import head_counts
 from ..analysis.dials import Dial
 from ..analysis.results import Bifurcations
+from ..analysis.steady.attractor import attractor
 from .summary import heading
 
 _LINES = {"stable": "-", "unstable": "--", "neutral": ":"}

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ..analysis.classes import head_counts
 from ..analysis.dials import Dial
-from ..analysis.r0 import Working
+from ..analysis.invasion.r0 import Working
 from ..analysis.results import Bifurcations, Equilibria, Growth, Report, Reproduction
 from ..diagnostics import counted, printable
 from ..system.values import Values

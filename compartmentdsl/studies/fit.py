@@ -170,7 +170,7 @@ def _reproduction(
     landscape: Landscape, best: Point, curvature: Curvature, notes: list[str]
 ) -> tuple[float | None, list[float] | None]:
     """R0 at the estimates, and its interval by the delta method on its logarithm."""
-    from ..analysis.generations import generations
+    from ..analysis.invasion.generations import generations
 
     unknowns, scale = landscape.unknowns, curvature.scale
     values, slopes = unknowns.placed(unknowns.values, best.x), np.zeros(len(best.x))

@@ -148,18 +148,18 @@ class Measures:
 
     @cached_property
     def _generations(self) -> Any:
-        from ..analysis.generations import generations
+        from ..analysis.invasion.generations import generations
 
         return generations(self.values, self._programs.memo)
 
     def _analysis(self, values: Values) -> Any:
         """Which way an equation's term flows may depend on a parameter's sign. Flows are as they are written."""
-        from ..analysis.generations import generations
+        from ..analysis.invasion.generations import generations
 
         return generations(values, self._programs.memo) if values.system.equations else self._generations
 
     def _analysed(self, kind: str, values: Values) -> tuple[float, list[str]]:
-        from ..analysis.growth import growth_rate
+        from ..analysis.invasion.growth import growth_rate
 
         if kind == "R0":
             found = self._analysis(values).find(values)

@@ -1,0 +1,1 @@
+"""What a small seed of infection, or a small population, does: R0 and growth."""
