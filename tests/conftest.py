@@ -4,11 +4,16 @@ import sys
 
 import pytest
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already take a core each
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
     """The tests leave the user's cache alone, unless POP_CACHE_DIR names one for them."""
-    os.environ.setdefault("POP_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+    base = tmp_path_factory.getbasetemp()
+    os.environ.setdefault(
+        "POP_CACHE_DIR", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+    )
     os.environ["MPLBACKEND"] = "agg"
 
 

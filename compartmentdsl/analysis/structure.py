@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from ..diagnostics import Diagnostic, error, listing, suggest
-from ..system.algebra import choose, mul, operands
+from ..system.algebra import choose, mul
 from ..system.description import Event, Flow, Named, System
 from ..system.equations import as_flows
 from ..system.evaluate import Evaluator, literal
-from ..system.expressions import ZERO, Expr, ordered, transform, walk
-from ..system.terms import Expansion, TooManyTerms, multiplied, spelling
+from ..system.expressions import ZERO, Expr, ordered
+from ..system.terms import TooManyTerms
 from ..system.values import Values
-from .lags import undelayed, without_history
+from .kin import halves, handed_over, is_delayed, outline
+from .lags import without_history
 from .siphons import Inflow, Names, Siphons, inflow
 from .vanishing import Vanishing
 
@@ -27,6 +28,7 @@ class Structure:
     is_chosen: bool  # by the user
     new: tuple[Flow, ...]
     echoes: Mapping[Flow, Names]  # flows that are a part of a new infection, with the states that each grows with
+    halves: tuple[tuple[Flow, Flow], ...]  # a loss and a gain that are one infection
     vanishes: Vanishing
     notes: tuple[str, ...]
     obstacle: Diagnostic | None  # why births cannot be told from the rest
@@ -77,6 +79,7 @@ def structure(values: Values, infected: Named | None = None, new: Named | None =
         bool(chosen),
         flows,
         echoes,
+        search.halves,
         search.vanishes,
         tuple(search.notes),
         search.obstacle,
@@ -110,6 +113,13 @@ class _Search:
         self.vanishes = Vanishing(self.values.system)
         flows = [*self.values.system.flows, *(flow for event in recurring(system) for flow in event.flows)]
         self._flows = [inflow(flow, _flux(flow)) for flow in flows]
+        for at, flow in enumerate(self._flows):
+            if giver := handed_over(self.values.system, flow.flow):
+                self._flows[at] = flow._replace(sources=frozenset([giver]))
+        self.halves = halves(self.values.system)
+        self._joined = [
+            inflow(gain, gain.flux)._replace(sources=inflow(loss, loss.flux).sources) for loss, gain in self.halves
+        ]
         self._system = system
         self._infected: Names | None = None
 
@@ -131,16 +141,9 @@ class _Search:
     def _is_import(self, flow: Inflow) -> bool:
         return not flow.sources and not self.vanishes.reads(flow.flux)
 
-    def _is_delayed(self, flow: Inflow) -> bool:
-        system = self.values.system
-        if not system.lags:
-            return False
-        lets = [system.lets[name].value for name in system.reads(flow.flux) if name in system.lets]
-        return any(operands(node, "delay") for node in walk(flow.flux, *lets))
-
     def _may_be_contact(self, flow: Inflow) -> bool:
         """A delayed flow that does not need its source only passes on what something else put there."""
-        is_relay = self._is_delayed(flow) and not self.vanishes(flow.flux, flow.sources)
+        is_relay = is_delayed(self.values.system, flow.flux) and not self.vanishes(flow.flux, flow.sources)
         return bool(self.vanishes.reads(flow.flux)) and not is_relay
 
     def _siphons(self, flows: Iterable[Inflow]) -> Siphons:
@@ -153,7 +156,7 @@ class _Search:
     def infected(self) -> Names:
         if self._infected is None:
             for flows in ([flow for flow in self._flows if not self._is_import(flow)], self._lenient()):
-                if found := self._siphons(flows).infected(filter(self._may_be_contact, flows + self._rejoined())):
+                if found := self._siphons(flows).infected(filter(self._may_be_contact, flows + self._joined)):
                     break
             self._infected = found
         return self._infected
@@ -206,43 +209,20 @@ class _Search:
         """`E -> I flux delay(infection, tau)` moves those whom `infection` brought in, and `- b * I^2` is the part of
         `b * I * (1 - I)` that never happens. Neither is a transition.
         """
+        system = self.values.system
         inner = [flow for flow in self._flows if flow.sources & members and flow.flow not in new]
-        delayed = [flow for flow in inner if self._is_delayed(flow)]
-        originals = [term for flow in new for term in self._outline(_asked(flow))] if delayed else []
+        delayed = [flow for flow in inner if is_delayed(self.values.system, flow.flux)]
+        originals = [term for flow in new for term in outline(system, _asked(flow))] if delayed else []
         found = {
             flow.flow: flow.sources
             for flow in delayed
-            if any(a == b and needs <= has for a, has in self._outline(_asked(flow.flow)) for b, needs in originals)
+            if any(a == b and needs <= has for a, has in outline(system, _asked(flow.flow)) for b, needs in originals)
         }
         entered = {end.ref.name for flow in new for end in flow.net[1]}
         mortal = {name for flow in inner if flow.flow not in self._dampers for name in flow.sources}
         return found | {
             f.flow: self._dampers[f.flow] for f in inner if f.flow in self._dampers and f.sources <= entered & mortal
         }
-
-    def _rejoined(self) -> list[Inflow]:
-        """A delayed gain such as `k * delay(T * V, tau)`, given the source that lost the same term earlier."""
-        if not self._system.lags:
-            return []
-        losses = [(f, a) for f in self._flows if f.sources and not f.targets for a, _ in self._outline(f.flux)]
-        return [
-            gain._replace(sources=loss.sources)
-            for gain in self._flows
-            if not gain.sources and len(self.vanishes.reads(gain.flux)) > 1 and self._is_delayed(gain)
-            for loss, factor in losses
-            if factor in dict(self._outline(gain.flux))
-        ]
-
-    def _outline(self, flux: Expr) -> Iterator[tuple[str, Names]]:
-        """The states that each term multiplies together, and its parameters; or its number, if that is all it has."""
-        system = self.values.system
-        lets = {name: replace(let, value=transform(let.value, undelayed)) for name, let in system.lets.items()}
-        expansion = Expansion(replace(system, lets=lets))
-        for term in expansion.terms(transform(flux, undelayed)):
-            params = system.reads(term.coefficient) & set(system.params)
-            is_bare = not params and len(term.factor) == 1
-            factor = spelling(multiplied(expansion.sorted(term.factor)), False)
-            yield factor, frozenset([repr(term.number)]) if is_bare else params
 
 
 def _asked(flow: Flow) -> Expr:

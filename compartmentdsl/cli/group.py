@@ -26,7 +26,7 @@ FILE = click.Path(path_type=Path)
 def pop() -> None:
     """Run, draw and analyse compartmental models.
 
-    MODEL is a .pop file, or the name of a library model. Try `pop run sir`.
+    MODEL is a .pop file, an SBML file, or the name of a library model. Try `pop run sir`.
     """
 
 

@@ -58,7 +58,7 @@ def compile_(model: Model, to: str, output: Path | None) -> None:
     if output:
         saving.check_target(output)
     if to == "matrix":
-        from ..analysis.linear import matrix
+        from ..analysis.invasion.linear import matrix
 
         found = matrix(model._values, model._programs.memo)
         for note in found.notes:

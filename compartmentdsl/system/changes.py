@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..diagnostics import Span
-from .algebra import mul, neg, operands, sub, summed
+from .algebra import mul, neg, op, operands, sub, summed
 from .description import Equation, System
-from .expressions import Axis, Expr, Index, Ref, fresh, ordered, shift, substitute, walk
+from .expressions import ZERO, Axis, Expr, Index, Ref, fresh, ordered, shift, substitute, walk
 from .fluxes import on_the_grid
 from .terms import Expansion, Powers, Term, multiplied, spelling
 
@@ -36,6 +36,7 @@ def collected(system: System) -> list[Group]:
     for equation in system.equations:
         for written in expansion.terms(_change(system, equation)):
             target, term = _unshifted(equation.target, written._replace(indices=equation.indices + written.indices))
+            term = _from_every_class(system, target, term)
             indices = _in_order(expansion, term)
             key = expansion.sorted(term.moved({i: Index("", i.dim, at) for at, i in enumerate(indices)}).factor)
             if key not in groups:
@@ -98,6 +99,20 @@ def _unshifted(target: Ref, term: Term) -> tuple[Ref, Term]:
     moved = substitute(target, positions)
     assert isinstance(moved, Ref)
     return moved, term.moved(positions)
+
+
+def _from_every_class(system: System, target: Ref, term: Term) -> Term:
+    """`N[3 - p]` is the sum of `N[j]` where j is 3 - p, and in that form it can be matched with what N loses."""
+    (ref, power), *others = term.factor or ((ZERO, 0),)
+    if others or power != 1 or not isinstance(ref, Ref) or ref.kind != "state" or not target.free:
+        return term
+    subs, constants, indices = list(ref.subs), term.constants, term.indices
+    for at, dim in enumerate(system.definition(ref.name).dims):
+        is_shared = ref.name == target.name and subs[at] == target.subs[at]
+        if not isinstance(subs[at], Index) and not is_shared and not system.dims[dim].is_continuous:
+            index = Index("j", dim, 500 + at)
+            constants, indices, subs[at] = (*constants, (op("==", index, subs[at]), 1)), (*indices, index), index
+    return term._replace(constants=constants, factor=((ref.rebuilt(subs), 1),), indices=indices)
 
 
 def _in_order(expansion: Expansion, term: Term) -> tuple[Index, ...]:

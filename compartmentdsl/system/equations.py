@@ -32,11 +32,22 @@ class Reading(NamedTuple):
 def as_flows(numbers: Evaluator, epidemic: bool) -> Reading:
     """It raises `TooManyTerms` for equations that cannot be multiplied out."""
     expansion = Expansion(numbers.system)
-    readers = [_Reader(numbers, expansion, group, epidemic) for group in collected(numbers.system)]
+    readers = [
+        _Reader(numbers, expansion, group, epidemic) for whole in collected(numbers.system) for group in _apart(whole)
+    ]
     made = [(flow, reader.damped) for reader in readers for flow in reader.flows()]
     flows, dampers = [flow for flow, _ in made], {flow: damped for flow, damped in made if damped and not flow.targets}
     unclear = next((reader.unclear for reader in readers if reader.unclear), None)
     return Reading(tuple(sorted(flows, key=lambda flow: flow.span.start)), dampers, unclear)
+
+
+def _apart(group: Group) -> list[Group]:
+    """The losses that only damp a gain, apart from the rest; unless they are all that could feed another's gain."""
+    dampers = [change for change in group.changes if change.damps and change.sign < 0]
+    rest = [change for change in group.changes if change not in dampers]
+    damped = {change.target.name for change in dampers}
+    is_fed = any(c.sign > 0 and c.target.name not in damped for c in rest) and all(c.sign > 0 for c in rest)
+    return [group] if is_fed else [group._replace(changes=part) for part in (rest, dampers) if part]
 
 
 class _Reader:

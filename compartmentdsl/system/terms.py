@@ -91,10 +91,7 @@ class Expansion:
                 return _times(self.terms(a, deep), [self._reciprocal(b, deep)])
             case Op("+" | "-" as sign, (a, b)) if opens:
                 left, right = self.terms(a, deep), _times([Term(1.0 if sign == "+" else -1.0)], self.terms(b, deep))
-                is_room = left and not left[0].factor and all(t.number > 0 or t.damps is not None for t in left)
-                return left + [
-                    t._replace(damps=frozenset()) if is_room and t.factor and t.number < 0 else t for t in right
-                ]
+                return left + [t._replace(damps=frozenset()) if _takes_room(left, t) else t for t in right]
             case Op("^", (a, Const(n))) if opens and n in range(1, _HIGHEST_POWER + 1):
                 return _times(*(self.terms(a, deep) for _ in range(int(n))))
             case Op("if", (test, a, b)) if opens:
@@ -174,6 +171,13 @@ class Expansion:
         if len(found) == 1 and found[0].constants + found[0].factor == ((atom, 1),) and not found[0].indices:
             return atom if isinstance(atom, Ref) else atom.rebuilt([self.normal(child) for child in atom.children])
         return total(sorted((multiplied(*item) for item in self.polynomial(atom).items()), key=spelling))
+
+
+def _takes_room(earlier: list[Term], term: Term) -> bool:
+    """Whether it is the I of `1 - I / K` or of `N - E - I`. The `c * P` of `b * S - c * P` is a rate of its own."""
+    if not (earlier and term.factor and term.number < 0 and all(t.number > 0 or t.damps is not None for t in earlier)):
+        return False
+    return not earlier[0].factor or all(abs(t.number) == 1 and not t.constants for t in (earlier[0], term))
 
 
 def _times(first: list[Term], *others: list[Term]) -> list[Term]:

@@ -54,6 +54,28 @@ def test_shares_and_values_are_for_heads():
     assert found.reproductive_value["A"] == pytest.approx(exp(2 * rate), rel=5e-3)
 
 
+@pytest.mark.parametrize(
+    ("flows", "exact"),
+    [
+        (
+            "compartment A = 1\n-> u[a=first] flux 2 * A\nu -> rate 0.3\n-> A flux u[a=last]\nA -> rate 0.5",
+            4 * exp(-0.6),
+        ),
+        ("compartment S = 0.9, I = 0.1\nS -> u[a=first] rate 0.6 * I\n-> I flux u[a=last]\nI -> rate 0.2", 3),
+        (
+            """compartment T = 100, V = 1
+            T' = 10 - 0.1 * T - 0.01 * T * V
+            -> u[a=first] flux 0.01 * T * V
+            V' = 5 * integral(u) - 3 * V""",
+            10 / 3,
+        ),
+    ],
+)
+def test_those_who_cross_an_edge_are_not_new(flows, exact):
+    model = pop.parse(f"dim a = 0 to 2 cells 100\ncompartment u[a]\ndrift u along a speed 1\n{flows}")
+    assert pytest.approx(exact, rel=1e-4) == model.r0().R0
+
+
 def test_a_habitat_with_deadly_edges():
     found = pop.parse("""param L = 5
         dim x = 0 to L cells 100

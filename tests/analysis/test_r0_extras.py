@@ -265,6 +265,14 @@ PERIODIC = {
         "time discrete period 2\ncompartment N = 1\n-> N flux (if mod(t, 2) == 0 then 4 else 1) * N\nN -> prob 1",
         2,
     ),
+    "a class that nobody enters": (
+        """time period 10
+        dim v = 1..2
+        compartment S[v] = 1, I[v]
+        S[1] -> I[1] rate 0.6 * (1 + 0.5 * cos(2 * pi * t / 10)) * sum(I[j] for j in v)
+        I -> S rate 0.2""",
+        3,
+    ),
     "many classes": (
         """time period 1
         dim k = 1..20

@@ -85,6 +85,20 @@ KNOWN = {
         2,
         "E I",
     ),
+    "an infection in two halves": (
+        "compartment S = 0.99, I = 0.01\nS -> flux 0.5 * S * I\n-> I flux 0.5 * S * I\nI -> rate 0.1",
+        5,
+        "I",
+    ),
+    "a fixed latent period before stages": (
+        """param b = 0.6
+        compartment S = 0.9, E, I = 0.1
+        infection: S -> E rate b * I
+        E -> I flux delay(infection, 3)
+        I -> S rate 0.2 stages 2""",
+        3,
+        "E I",
+    ),
     "a reservoir": (
         """compartment S = 999, I = 1, R, W = 50
         S -> I rate 0.4 * W / (1e4 + W) + 0.1 * I / 1000
@@ -254,6 +268,23 @@ EQUATIONS = {
         5,
         "I V",
     ),
+    "travel by a computed subscript": (
+        """dim p = 1..2
+        param b[p] = [0.6, 0.1]
+        compartment S[p] = 1, I[p]
+        S' = -b * S * I + 0.2 * I + 0.3 * (S[3 - p] - S)
+        I' = b * S * I - 0.2 * I + 0.3 * (I[max(p - 1, 1)] - 2 * I + I[min(p + 1, 2)])""",
+        2,
+        "I",
+    ),
+    "a leaky vaccine beside a bracket": (
+        """param b = 0.6, g = 0.2, mu = 0.05
+        compartment I = 0.5, V = 0.1
+        I' = b * (1 - I - V) * I + 0.3 * b * V * I - (g + mu) * I
+        V' = 0.05 * (1 - I - V) - 0.3 * b * V * I - mu * V""",
+        1.56,
+        "I",
+    ),
     "cholera": (
         """param xi = 10, g = 0.2
         compartment S = 999, I = 1, R, W
@@ -313,6 +344,20 @@ DEMOGRAPHIC = {
         I' = s * E - (g + mu) * I
         R' = p * mu + g * I - mu * R""",
         0.5 * 0.4 * 0.2 / (0.21 * 0.11),
+    ),
+    "a total that is a compartment": (
+        """compartment N = 100, I = 1, R
+        N' = 5 - 0.05 * N
+        I' = 0.6 * (N - I - R) * I / N - 0.25 * I
+        R' = 2.5 + 0.2 * I - 0.05 * R""",
+        1.2,
+    ),
+    "maturing from one named class": (
+        """dim a = 1..2
+        param f[a] = 0.6, g = 0.5, m = 0.2
+        compartment n[a] = 1
+        n' = (if a == 1 then sum(f[j] * n[j] for j in a) - g * n else g * n[1]) - m * n""",
+        3,
     ),
     "division": ("compartment G = 1, M\nM -> 2 G rate 1\nG -> M rate 0.7\nG -> rate 0.1", 1.75),
     "Ross": (

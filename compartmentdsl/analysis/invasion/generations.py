@@ -79,6 +79,7 @@ class Generations:
             raise ModelError(structure.obstacle)
         if not structure.new:
             hint = "a birth is a flow with no source that reads the population, as in `-> N flux b * N`"
+            hint += "; an infection goes from one compartment to another, not between classes of one"
             if structure.plain.pulses and not self.is_periodic:
                 hint = "pulses count only if they come with `every`, in a model that has a `period`"
             raise error("E604", "nothing in this model reproduces or is passed on, so there is no R0", None, hint)

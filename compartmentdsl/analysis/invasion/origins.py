@@ -13,6 +13,7 @@ from ...system.dynamics import effect
 from ...system.expressions import ONE
 from ...system.values import Values
 from ...tables.arrays import Floats
+from ..kin import handed_over
 from ..structure import Structure
 
 Routes = dict[str, list[tuple[Flow, End]]]
@@ -33,6 +34,11 @@ def origins(structure: Structure) -> dict[str, Routes]:
             entering += [(name, flow, outside[0]) for name in inside[:1]]
         else:
             moves.add_edges_from((end.ref.name, name) for end in sources for name in inside[:1])
+        if (giver := handed_over(structure.values.system, flow)) in members:
+            moves.add_edges_from((giver, name) for name in inside[:1])
+    for loss, gain in structure.halves:
+        if gain.targets[0].ref.name in members and loss.sources[0].ref.name not in members:
+            entering.append((gain.targets[0].ref.name, loss, loss.sources[0]))
     found: dict[str, Routes] = {name: {} for name in structure.infected}
     for entry, flow, end in entering:
         for name in {entry, *nx.descendants(moves, entry)}:

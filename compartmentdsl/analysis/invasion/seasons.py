@@ -248,9 +248,11 @@ class Year:
                 known[x] = math.log(min(max(self.multiplier(block, math.exp(x)), 1e-110), 1e130))
             return known[x]
 
+        if abs(excess(0.0)) < 200 and abs(excess(0.0) - excess(-1.0)) < 1e-9:
+            return 0.0
         bracket = _bracket(excess)
         if bracket is None:
-            if excess(0.0) < -1e-9 or abs(excess(0.0) - excess(-1.0)) < 1e-9:
+            if excess(0.0) < -1e-9:
                 return 0.0
             raise stuck(self._seasons.structure, Classes(self._given).at(self.positions[block]))
         from scipy.optimize import brentq

@@ -100,8 +100,9 @@ class Atlas:
                     self._walker.distance(point.place, known.place) < 1e-4 and kind == name
                     for name, known in self.points
                 ):
-                    self.points.append((kind, point))
-                    others += self._crossing(point, support) if kind == "transcritical" else []
+                    starts = self._crossing(point, support) if kind == "transcritical" else []
+                    self.points += [(kind, point)] * (bool(starts) or kind != "transcritical")
+                    others += starts
             curve.append(after)
         self.curves.append(curve)
         self._supports.append(support)
@@ -162,6 +163,8 @@ class Atlas:
                 vector = solve(np.append(vector * scale[:-1] / np.abs(vector).max(), np.zeros(balance.totals.shape[0])))
         vector = np.append(vector / np.abs(vector).max(), 0.0)
         entering = np.append(~support & (np.abs(vector[:-1]) > 1e-7), False)
+        if vector[entering].min(initial=0.0) < -1e-4 and vector[entering].max(initial=0.0) > 1e-4:
+            return []  # the other curve has a negative part on both sides
         wider = balance.closure(rates, support | entering[:-1]) if entering.any() else support
         along = point.heading / scale / np.linalg.norm(point.heading / scale)
         across = vector * entering if entering.any() else vector - along * (along @ vector)
