@@ -2,6 +2,7 @@
 
 import _thread
 import pickle
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -59,7 +60,10 @@ def test_a_model_that_has_run_can_be_pickled():
         ("time discrete\ncompartment y[k] = 0.3\nnext y = 3.9 * y * (1 - y)", {}),
     ],
 )
-def test_an_interrupt_is_heard(text, flags):
+def test_an_interrupt_is_heard(text, flags, request):
+    # A process that was started in the background ignores the signal, and this run would never end.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
     model, shares = pop.parse("dim k = 1..3000\n" + text), []
     timer = threading.Timer(0.02, _thread.interrupt_main)
 
