@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..diagnostics import Span, counted, error, listing, suggest
+from ..files.code_pages import is_code_page
 from ..system.algebra import op
 from ..system.description import Definition, Dimension, Series
 from ..system.evaluate import literal
@@ -37,13 +38,13 @@ def table(node: Node, scope: Scope) -> Expr:
     along_top = None if is_long else (dims and scope.context.dimension(dims[-1]).labels) or ()
     is_narrow = len(headings) <= 1 and not (is_long and dims)
     wanted = Wanted(list(dict.fromkeys(headings)), along_top, is_narrow, options.get("decimal"))
-    grid = _grid(node, scope, wanted, options.pop("sheet", None))
+    grid = _grid(node, scope, wanted, options)
     return Data(Table(grid, node.span, **options), dims, indices)
 
 
 def labels(node: Node, dim: str, scope: Scope) -> tuple[str, ...]:
     options = _options(node, scope, "column")
-    grid = _grid(node, scope, Wanted([options.get("column", dim)], may_be_one_column=True), options.get("sheet"))
+    grid = _grid(node, scope, Wanted([options.get("column", dim)], may_be_one_column=True), options)
     found, doubts = read_labels(grid, options.get("column"), dim, node.span)
     scope.context.faults += doubts
     return found
@@ -53,7 +54,7 @@ def series(node: Node, scope: Scope) -> Expr:
     context = scope.context
     options = _options(node, scope, "value", "time", "hold", "missing", "decimal", "dates")
     headings = [*([options["time"]] if "time" in options else TIME_HEADINGS[1:]), *filter(None, [options.get("value")])]
-    grid = _grid(node, scope, Wanted(headings), options.get("sheet"))
+    grid = _grid(node, scope, Wanted(headings), options)
     hold, missing = bool(options.pop("hold", 0)), options.pop("missing", None)
     data = TimeSeries(grid, node.span, options, context.calendar, hold, missing)
     keys = data.keys(context.names("dimension"))
@@ -112,7 +113,7 @@ def _rows(scope: Scope, span: Span, index: Index, knots: Expr, values: Expr) -> 
 
 def _options(node: Node, scope: Scope, *allowed: str) -> dict[str, Any]:
     word, given = node.parts[:2]
-    arguments, allowed = given.parts if given else (), (*allowed, "sheet")
+    arguments, allowed = given.parts if given else (), (*allowed, "sheet", "encoding")
     if not arguments or len(arguments[0].parts) != 1:
         raise error("E205", f"`{word.text}` needs the name of a file", node.span, f'write `{word.text}("file.csv")`')
     options: dict[str, Any] = {}
@@ -126,9 +127,11 @@ def _options(node: Node, scope: Scope, *allowed: str) -> dict[str, Any]:
     return options
 
 
-def _grid(node: Node, scope: Scope, wanted: Wanted, sheet: str | None) -> Grid:
+def _grid(node: Node, scope: Scope, wanted: Wanted, options: dict[str, Any]) -> Grid:
+    """The options that only say how to open the file are taken out."""
     name = node.parts[1].parts[0].parts[0]
-    return read_grid(scope.context.folder / _text(name, scope).replace("\\", "/"), name.span, wanted, sheet)
+    path = scope.context.folder / _text(name, scope).replace("\\", "/")
+    return read_grid(path, name.span, wanted, options.pop("sheet", None), options.pop("encoding", None))
 
 
 def _option(key: str, node: Node, scope: Scope) -> Any:
@@ -141,6 +144,8 @@ def _option(key: str, node: Node, scope: Scope) -> Any:
         items: Sequence[Node] = node.parts if node.kind == "list" else [node]
         return tuple(_text(item, scope) for item in items if item)
     text = _text(node, scope)
+    if key == "encoding" and not is_code_page(text):
+        raise error("E205", f"`{text}` is not a known encoding", node.span, 'write its name as in `"cp1250"`')
     if text not in _CHOICES.get(key, (text,)):
         raise error("E205", f"`{key}` is one of {listing(_CHOICES[key])}", node.span)
     return text

@@ -95,7 +95,7 @@ def observations(
     keys = {dim: at for dim in dims if (at := grid.column(dim, None)) not in (chosen or ())}
     chosen = chosen or _named_alike(values, grid, [clock, *keys.values()])
     if clock in chosen:
-        message = f"`{grid.rows[0][clock]}` cannot be both the time and an observation"
+        message = f"`{grid.header[clock]}` cannot be both the time and an observation"
         raise error("E302", message, grid.place(0, clock), "name the column of times with `--time`")
     found = Observations(grid, times, [(first + 1, clock) for first in firsts.tolist()], [], [], [])
     for at, text in chosen.items():
@@ -118,7 +118,8 @@ def _grid(data: Any, observe: Mapping[str, str], reading: Reading) -> Grid:
         rows = [list(row) for row in zip(*columns, strict=True)]
     except (AttributeError, TypeError, ValueError):
         raise error("E305", "the data must be a file, a DataFrame, or a mapping of equally long columns") from None
-    return Grid(Source("the data", "\n".join(map(",".join, rows))), ",", rows, list(range(1, len(rows) + 1)))
+    source = Source("the data", "\n".join(map(",".join, rows)))
+    return Grid(source, ",", np.array(rows, object), np.arange(1, len(rows) + 1))
 
 
 def _cell(value: Any) -> str:
@@ -145,7 +146,7 @@ def _named_alike(values: Values, grid: Grid, taken: Sequence[int]) -> dict[int, 
     flows = {flow.name for flow in (*system.flows, *system.pulses)}
     names = [name for name in (*system.compartments, *system.lets) if not is_internal(name) and name not in flows]
     matcher, found = Matcher(names), {}
-    others = {at: heading for at, heading in enumerate(grid.rows[0]) if at not in taken and heading}
+    others = {at: heading for at, heading in enumerate(grid.header) if at not in taken and heading}
     for at, heading in others.items():
         name, bracket, rest = heading.partition("[")
         match = matcher.find(name)
@@ -161,16 +162,16 @@ def _named_alike(values: Values, grid: Grid, taken: Sequence[int]) -> dict[int, 
 def _column(
     values: Values, grid: Grid, at: int, what: Quantity, keys: Mapping[str, int], moments: Any, decimal: str | None
 ) -> Column:
-    y = read_numbers(grid, range(1, len(grid.rows)), [at], decimal)[:, 0]
+    y = read_numbers(grid, range(1, len(grid)), [at], decimal)[:, 0]
     if np.isnan(y).all():
-        raise error("E304", f"the column `{grid.rows[0][at]}` has no values", grid.place(0, at))
+        raise error("E304", f"the column `{grid.header[at]}` has no values", grid.place(0, at))
     classes = np.zeros(len(y), dtype=np.intp)
     for index in what.indices:
         axis = Classes(index.dim, values.labels[index.dim])
         classes = classes * len(axis.labels) + classes_in(grid, keys[index.dim], axis)
     labels = [",".join(each) for each in itertools.product(*(values.labels[index.dim] for index in what.indices))]
     kept = np.flatnonzero(~np.isnan(y))
-    return Column(grid.rows[0][at], what, y[kept], moments[kept], classes[kept], labels, kept + 1, at)
+    return Column(grid.header[at], what, y[kept], moments[kept], classes[kept], labels, kept + 1, at)
 
 
 def _remark(values: Values, found: Observations, column: Column, keys: Mapping[str, int]) -> None:
@@ -183,7 +184,7 @@ def _remark(values: Values, found: Observations, column: Column, keys: Mapping[s
             f"observe `incidence({what.text})`."
         )
     for dim in set(keys).difference(index.dim for index in what.indices):
-        if len({grid.rows[row][keys[dim]] for row in column.rows.tolist()}) > 1:
+        if len({grid.cells[row, keys[dim]] for row in column.rows.tolist()}) > 1:
             message = f"`{column.heading}` is given for each `{dim}`, but `{what.text}` does not vary over it"
             raise error("E304", message, grid.place(0, keys[dim]), f"observe something that ranges over `{dim}`")
     if repeat := first_repeat(column.moments * len(column.labels) + column.classes):

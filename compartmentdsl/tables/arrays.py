@@ -31,13 +31,14 @@ def locate(labels: Sequence[str], classes: Classes, place: Callable[[int], Span 
             message = f"`{label}` is not a class" if label else "a label is missing here, for a class"
             hint = suggest(label, classes.labels) or f"its classes are {listing(classes.labels)}"
             raise error("E304", f"{message} of `{classes.name}`", place(labels.index(label)), hint)
-    return np.array([found[label] for label in labels], dtype=np.intp)
+    return np.fromiter(map(found.__getitem__, labels), np.intp, len(labels))
 
 
 def first_repeat(positions: Positions) -> tuple[int, int] | None:
     """Where a position first comes again, and where it was before."""
-    again = np.setdiff1d(np.arange(len(positions)), np.unique(positions, return_index=True)[1])
-    return (int(again[0]), int(np.argmax(positions == positions[again[0]]))) if len(again) else None
+    order = np.argsort(positions, kind="stable")
+    again = order[1:][np.diff(positions[order]) == 0]
+    return (int(again.min()), int(np.argmax(positions == positions[again.min()]))) if len(again) else None
 
 
 def refuse_repeats(flat: Positions, axes: Sequence[Classes], place: Callable[[int], Span]) -> None:

@@ -102,7 +102,7 @@ def _month(text: str) -> int:
 
 def read_dates(grid: Grid, rows: Sequence[int], column: int, order: str | None, near: int) -> list[datetime]:
     """A column of dates, in the one order of day and month that fits them all."""
-    texts = [grid.rows[row][column] for row in rows]
+    texts = [grid.cells[row, column] for row in rows]
     known = {text: readings(text, near) for text in set(texts)}
     orders = [order] if order else list(ORDERS)
     for row, text in zip(rows, texts, strict=True):

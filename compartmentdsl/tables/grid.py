@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
 from ..diagnostics import Source, Span, error, listing, suggest
 from ..files import decoded, read_bytes
+from .arrays import Positions
 from .names import Matcher, tidy
+from .rows import Cells, Row, Rows
 from .spellings import is_number, is_value
-from .text import Row, Wanted, is_footnote, read_rows, sample, usual_width, without_notes
+from .text import Wanted, is_footnote, may_be_numbered, notes_start, read_rows, sample, usual_width
 from .workbook import read_sheet
 
 
@@ -21,21 +24,28 @@ class Grid:
 
     source: Source
     separator: str
-    rows: list[list[str]]
-    lines: list[int]
+    cells: Cells
+    lines: Positions
+    knows_code_page: bool = True
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @cached_property
+    def header(self) -> list[str]:
+        return list(self.cells[0])
+
+    def below(self, column: int) -> list[str]:
+        """The cells under a heading."""
+        cells: list[str] = self.cells[1:, column].tolist()
+        return cells
 
     def place(self, row: int, column: int) -> Span:
-        lines = self.source.text.split("\n", self.lines[row])[: self.lines[row]]
-        start, at = sum(len(line) + 1 for line in lines[:-1]), 0
-        for cell in self.rows[row][:column]:
-            at = max(lines[-1].find(cell, at), 0) + len(cell)
-        cell = self.rows[row][column]
-        start += max(lines[-1].find(cell, at), 0)
-        return Span(self.source, start, start + len(cell))
+        return _place(self.source, Row(int(self.lines[row]), list(self.cells[row])), column)
 
     def column(self, name: str, span: Span | None, help: str | None = None) -> int:
         """The position of the column with this heading."""
-        header = self.rows[0]
+        header = self.header
         found = Matcher(header).find(name)
         if found is None:
             known = f"its columns are {listing(filter(None, header), 12)}"
@@ -50,44 +60,62 @@ class Grid:
         """The column with this heading, or else the only one that has a heading and is not taken."""
         if name is not None:
             return self.column(name, span)
-        others = [at for at, heading in enumerate(self.rows[0]) if heading and at not in taken]
+        others = [at for at, heading in enumerate(self.header) if heading and at not in taken]
         if len(others) != 1:
-            hint = f"name it with `value=`; the columns are {listing(filter(None, self.rows[0]), 12)}"
+            hint = f"name it with `value=`; the columns are {listing(filter(None, self.header), 12)}"
             raise error("E302", "it is not clear which column holds the values", span, hint)
         return others[0]
 
     def with_columns(self, columns: Sequence[int]) -> Grid:
-        return Grid(self.source, self.separator, [[row[at] for at in columns] for row in self.rows], self.lines)
+        return replace(self, cells=self.cells[:, list(columns)])
 
 
-def read_grid(path: Path, span: Span | None, wanted: Wanted, sheet: str | None = None) -> Grid:
-    content = read_bytes(path, span)
+def read_grid(
+    path: Path, span: Span | None, wanted: Wanted, sheet: str | None = None, encoding: str | None = None
+) -> Grid:
+    content, knows_code_page = read_bytes(path, span), True
     if content.startswith(b"PK\3\4"):
         separator, (source, rows) = "", read_sheet(path, content, sheet, span)
     elif sheet is not None:
         raise error("E302", f"`{path}` is not a workbook, so it has no sheets", span, "leave `sheet=` out")
     else:
-        source = decoded(path, content, span)
+        source, knows_code_page = decoded(path, content, span, encoding, wanted.headings)
         separator, rows = read_rows(source, wanted)
     rows = _table(rows, wanted, separator == " ")
     if not rows:
         raise error("E305", f"`{source.name}` is empty", span, "it has only blank rows and `#` comments")
-    grid = Grid(source, separator, [row.cells for row in rows], [row.line for row in rows])
-    if len(rows) > 1 and {len(row.cells) for row in rows[1:]} == {len(rows[0].cells) + 1}:
-        _add_corner(grid, rows, wanted)
-    _square_off(grid)
-    kept = [at for at in range(len(grid.rows[0])) if any(row[at] for row in grid.rows)]
-    return grid if len(kept) == len(grid.rows[0]) else grid.with_columns(kept)
+    header, body = rows[0], rows.take(slice(1, None))
+    if body and (body.widths == len(header.cells) + 1).all() and _lacks_corner(source, separator, header, body, wanted):
+        header.cells.insert(0, "")
+    _refuse_ragged(source, separator, body, len(header.cells))
+    cells = rows.rectangle(len(header.cells))
+    cells[0] = header.cells
+    grid = Grid(source, separator, cells, rows.lines, knows_code_page)
+    kept = [at for at, column in enumerate(cells.T) if any(column)]
+    return grid if len(kept) == len(header.cells) else grid.with_columns(kept)
 
 
-def _table(rows: list[Row], wanted: Wanted, is_spaced: bool) -> list[Row]:
+def _place(source: Source, row: Row, column: int) -> Span:
+    lines = source.text.split("\n", row.line)[: row.line]
+    start, at = sum(map(len, lines[:-1])) + len(lines) - 1, 0
+    for cell in row.cells[:column]:
+        at = max(lines[-1].find(cell, at), 0) + len(cell)
+    start += max(lines[-1].find(row.cells[column], at), 0)
+    return Span(source, start, start + len(row.cells[column]))
+
+
+def _table(rows: Rows, wanted: Wanted, is_spaced: bool) -> Rows:
     """The header, if there is one, and the rows of data."""
     # A comment that went through a spreadsheet comes back in quotes.
-    rows = [row for row in rows if not (len(row.filled) == 1 and row.cells[0].startswith("# "))]
-    body = [row for row in rows if not row.is_remark]
-    header = _named_header(sample(rows), wanted)
-    start = sum(row.line <= header.line for row in body) if header else _title_rows(sample(body), is_spaced)
-    return without_notes([*filter(None, [header]), *body[start:]])
+    is_comment = rows.filled == 1
+    is_comment[is_comment] = [cell.startswith("# ") for cell in rows.take(is_comment).column(0)]
+    rows = rows.take(~is_comment)
+    if header := _named_header(sample(rows), wanted):
+        rows = rows.take((rows.lines == header.line) | ((rows.lines > header.line) & ~rows.is_remark))
+    else:
+        rows = rows.take(~rows.is_remark)
+        rows = rows.take(slice(_title_rows(sample(rows), is_spaced), None))
+    return rows.take(slice(notes_start(rows)))
 
 
 def _named_header(rows: list[Row], wanted: Wanted) -> Row | None:
@@ -133,13 +161,17 @@ def _title_rows(rows: list[Row], is_spaced: bool) -> int:
     return len(rows) - 1
 
 
-def _add_corner(grid: Grid, rows: list[Row], wanted: Wanted) -> None:
+def _lacks_corner(source: Source, separator: str, header: Row, rows: Rows, wanted: Wanted) -> bool:
     """R writes no heading above its row names. A header may also be short by mistake, which would shift each column."""
-    header, body = rows[0], rows[1:]
-    if not any(row.cells[-1] for row in body):
-        return
-    numbered = all(row.cells[0].isdigit() for row in body)
-    is_cut = grid.separator == "," and all(row.cells[-1].isdigit() and is_number(row.cells[-2]) for row in body)
+    body = sample(rows)
+    if not any(rows.column(len(header.cells))):  # a separator at the end of each row, or an empty last column
+        if (body[0].opens_quoted or separator == "\t") and may_be_numbered(header, body, wanted):
+            message = "this could be a row's number, in a table whose last column is empty"
+            hint = "if so, give the numbers a heading; if not, end the header with a separator, as the rows are"
+            raise error("E305", message, _place(source, body[0], 0), hint)
+        return False
+    numbered = all(map(str.isdigit, rows.column(0)))
+    is_cut = separator == "," and all(row.cells[-1].isdigit() and is_number(row.cells[-2]) for row in body)
     if wanted.labels is not None and not wanted.headings_in(header):  # a matrix, whose shape shows any shift
         is_corner = True
     elif numbered:
@@ -148,17 +180,18 @@ def _add_corner(grid: Grid, rows: list[Row], wanted: Wanted) -> None:
         is_corner = wanted.headings_in(header) < len(wanted.headings) and (not is_cut or body[0].opens_quoted)
     if not is_corner:
         hint = "give each column a heading" + "; a number with a comma in it needs quotes" * is_cut
-        raise error("E305", "this row has one more cell than the header", grid.place(1, len(header.cells)), hint)
-    header.cells.insert(0, "")
+        place = _place(source, body[0], len(header.cells))
+        raise error("E305", "this row has one more cell than the header", place, hint)
+    return True
 
 
-def _square_off(grid: Grid) -> None:
-    """A row may leave out empty cells at its end."""
-    rows, width, is_spaced = grid.rows, len(grid.rows[0]), grid.separator.startswith(" ")
-    for number, row in enumerate(rows):
-        if len(row) != width:
-            if any(row[width:]) or is_spaced:  # between spaces, nothing shows which cell is left out
-                hint = "a cell that holds the separator needs quotes" if row[width:] else "write NA for a missing value"
-                message = f"this row has {len(row)} cells, and the first has {width}"
-                raise error("E305", message, grid.place(number, min(width, len(row) - 1)), hint)
-            row[:] = row[:width] + [""] * (width - len(row))
+def _refuse_ragged(source: Source, separator: str, rows: Rows, width: int) -> None:
+    """A row may leave out empty cells at its end, but between spaces nothing shows which cell is left out."""
+    is_spaced = separator.startswith(" ")
+    odd = rows.take(rows.widths != width if is_spaced else rows.widths > width)
+    if not is_spaced and (odd.widths == width + 1).all():  # the usual trailing separator, at a glance
+        odd = odd.take(odd.column(width).astype(bool))
+    for row in (row for row in odd if is_spaced or any(row.cells[width:])):
+        hint = "a cell that holds the separator needs quotes" if row.cells[width:] else "write NA for a missing value"
+        message = f"this row has {len(row.cells)} cells, and the first has {width}"
+        raise error("E305", message, _place(source, row, min(width, len(row.cells) - 1)), hint)

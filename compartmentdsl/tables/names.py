@@ -8,12 +8,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
-from ..files import code_page_bytes
+from ..files.code_pages import CODE_PAGES, western_bytes
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 _AUTOCORRECTED = str.maketrans("‐‑‒–—−‘’“”", "------''\"\"")
-_OTHER_ENCODINGS = ("utf-8", "mac-roman", "cp850", *(f"cp{n}" for n in (1250, 1251, 1253, 1254, 1255, 1256, 1257)))
-_OTHER_ENCODINGS += ("cp932", "gb18030", "cp949", "cp950")
+_OTHER_ENCODINGS = ("utf-8", *CODE_PAGES, "gb18030", "cp949")
 
 
 def tidy(text: str) -> str:
@@ -39,6 +38,8 @@ class Matcher:
         self._indexes: dict[Callable[[str], str], dict[str, int]] = {tidy: {tidy(k): at for at, k in enumerate(known)}}
 
     def find(self, name: str) -> int | None:
+        if (exact := self._indexes[tidy].get(name)) is not None:
+            return exact
         for spelling in _spellings(name):
             for form, key in ((tidy, tidy(spelling)), (folded, folded(spelling)), (_as_r_names_it, spelling)):
                 if key in self._index(form):
@@ -60,4 +61,4 @@ def _spellings(name: str) -> Iterator[str]:
     # No file says which code page it is in, but one that gives exactly a known name is the right one.
     for encoding in () if name.isascii() else _OTHER_ENCODINGS:
         with suppress(UnicodeError):
-            yield code_page_bytes(name).decode(encoding)
+            yield western_bytes(name).decode(encoding)

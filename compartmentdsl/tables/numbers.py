@@ -13,44 +13,68 @@ from ..diagnostics import error
 from .grid import Grid
 from .spellings import MARKS, Stored, is_missing, is_number, reading
 
-_PLAIN = re.compile(r"[-+.0-9eE]*")
+_PLAIN = re.compile(r"[-+.0-9eE\n]*")
+_NOT_PLAIN = re.compile(r"(?m)^(?![-+.]*+[0-9][-+.0-9eE]*+$).*")
+_BLOCK = 512
 
 
-def read_numbers(grid: Grid, rows: Sequence[int], columns: Sequence[int], decimal: str | None) -> NDArray[np.float64]:
+def read_numbers(grid: Grid, rows: range, columns: Sequence[int], decimal: str | None) -> NDArray[np.float64]:
     """These cells as a matrix, with NaN where a value is missing."""
-    cells = [grid.rows[row][column] for row in rows for column in columns]
+    cells: list[str] = grid.cells[rows.start : rows.stop, list(columns)].ravel().tolist()
     mark = decimal or _decimal_mark(grid, cells)
-    if mark == "." and _PLAIN.fullmatch("".join(cells)):  # the usual file, many times faster
-        with suppress(ValueError):
-            values = np.array(list(map(float, cells)))
-            if np.isfinite(values).all():
-                return values.reshape(len(rows), len(columns))
     values = np.full(len(cells), np.nan)
-    for at, cell in enumerate(cells):
-        if is_missing(cell):
-            continue
-        readings = {number for each in mark or MARKS if (number := reading(cell, each)) is not None}
-        if len(readings) != 1 or not abs(value := min(readings)) < np.inf:
-            place = grid.place(rows[at // len(columns)], columns[at % len(columns)])
-            if len(readings) > 1:
-                message = f"`{cell}` could be {min(readings):g} or {max(readings):g}"
-                raise error("E303", message, place, 'give the decimal mark: add `decimal="."` or `decimal=","`')
-            hint = "write a number, or leave the cell empty"
-            if is_number(cell):
-                hint = "it is too large" if readings else f"the decimal mark of this table is `{mark}`"
-            raise error("E303", f"`{cell}` is not a number", place, hint)
-        values[at] = value
+    for start in range(0, len(cells), _BLOCK):
+        values[start : start + _BLOCK] = _plain(cells[start : start + _BLOCK], mark)
+    known: dict[tuple[type, str], float] = {}
+    for at in np.flatnonzero(~np.isfinite(values)).tolist():
+        cell = cells[at]
+        if (key := (type(cell), cell)) not in known:
+            known[key] = _number(grid, rows[at // len(columns)], columns[at % len(columns)], mark)
+        values[at] = known[key]
     return values.reshape(len(rows), len(columns))
+
+
+def _plain(cells: list[str], mark: str | None) -> NDArray[np.float64] | float:
+    """The usual cells, many times faster. What is left as NaN needs a closer look."""
+    text = "\n".join(cells)
+    if mark == "," and "." not in text:
+        text = text.replace(",", ".")
+    elif mark != ".":
+        return np.nan
+    if text.count("\n") == len(cells) - 1:
+        if not _PLAIN.fullmatch(text) or "" in cells:
+            text = _NOT_PLAIN.sub("nan", text)
+        with suppress(ValueError):
+            return np.fromiter(map(float, text.split("\n")), float, len(cells))
+    return np.nan
+
+
+def _number(grid: Grid, row: int, column: int, mark: str | None) -> float:
+    cell = grid.cells[row, column]
+    if is_missing(cell):
+        return np.nan
+    readings = {number for each in mark or MARKS if (number := reading(cell, each)) is not None}
+    if len(readings) > 1:
+        message = f"`{cell}` could be {min(readings):g} or {max(readings):g}"
+        hint = 'give the decimal mark: add `decimal="."` or `decimal=","`'
+        raise error("E303", message, grid.place(row, column), hint)
+    if not readings or not abs(min(readings)) < np.inf:
+        hint = "write a number, or leave the cell empty"
+        if is_number(cell):
+            hint = "it is too large" if readings else f"the decimal mark of this table is `{mark}`"
+        raise error("E303", f"`{cell}` is not a number", grid.place(row, column), hint)
+    return min(readings)
 
 
 def _decimal_mark(grid: Grid, cells: list[str]) -> str | None:
     """The mark that some cell proves; a point where nothing gives cause for doubt; or else None."""
+    text = "".join(cells)
+    has_commas = "," in text
+    if not has_commas and (grid.separator == "," or "." not in text):
+        return "."
     if proved := _proved(cells):
         return proved
-    has_commas = any("," in cell for cell in cells)
-    if not has_commas and (grid.separator == "," or not any("." in cell for cell in cells)):
-        return "."
-    elsewhere = _proved(cell for row in grid.rows[1:] for cell in row)
+    elsewhere = _proved(dict.fromkeys(cell for cell in grid.cells[1:].ravel().tolist() if not isinstance(cell, Stored)))
     if has_commas or grid.separator == ";":
         return elsewhere
     return None if elsewhere == "," else "."

@@ -39,13 +39,13 @@ class TimeSeries:
 
     def keys(self, dimensions: Sequence[str]) -> list[str]:
         """The dimensions that have a column named like them."""
-        header = Matcher(self.grid.rows[0])
+        header = Matcher(self.grid.header)
         taken = (None, self.time_column, header.find(self.options.get("value", "\0")))
         return [dim for dim in dimensions if header.find(dim) not in taken]
 
     def arrange(self, axes: Sequence[Classes]) -> Floats:
         """The values at the knots, which run along the last axis. A gap is bridged as the rest of the curve is."""
-        grid, rows = self.grid, range(1, len(self.grid.rows))
+        grid, rows = self.grid, range(1, len(self.grid))
         keys = [grid.column(axis.name, self.span) for axis in axes[:-1]]
         shape = [len(axis.labels) for axis in axes]
         positions = [classes_in(grid, key, axis) for axis, key in zip(axes, keys, strict=False)]
@@ -72,9 +72,10 @@ class TimeSeries:
 
     @cached_property
     def time_column(self) -> int:
-        grid, header = self.grid, self.grid.rows[0]
-        if len(grid.rows) < 2:
+        grid = self.grid
+        if len(grid) < 2:
             raise error("E305", f"`{grid.source.name}` needs a row of headings, and rows of values", self.span)
+        header = grid.header
         if "time" in self.options:
             return grid.column(self.options["time"], self.span)
         if is_number(header[0]) or readings(header[0], 2000):
@@ -84,15 +85,15 @@ class TimeSeries:
         named = [header.index("t") if "t" in header else None, *map(matcher.find, TIME_HEADINGS[1:])]
         if found := [at for at in named if at not in (None, value)]:
             return found[0] or 0
-        numbers_rows = not header[0] and len(header) > 2 and are_counts([row[0] for row in grid.rows[1:]])
+        numbers_rows = not header[0] and len(header) > 2 and are_counts(grid.below(0))
         if value == int(numbers_rows):
             raise error("E302", "it is not clear which column holds the times", self.span, "name it with `time=`")
         return int(numbers_rows)
 
     @cached_property
     def times(self) -> Floats:
-        grid, column, rows = self.grid, self.time_column, range(1, len(self.grid.rows))
-        cells = [grid.rows[row][column] for row in rows]
+        grid, column, rows = self.grid, self.time_column, range(1, len(self.grid))
+        cells = grid.below(column)
         if is_value(cells[0]) and not all(re.fullmatch(r"(19|20)\d{6}", cell) and readings(cell) for cell in cells):
             times = read_numbers(grid, rows, [column], self.options.get("decimal"))[:, 0]
             for row in np.flatnonzero(np.isnan(times))[:1]:
@@ -113,9 +114,9 @@ class TimeSeries:
 
     def _refuse_dates_as_numbers(self, times: Floats) -> None:
         """The year 2020, or a spreadsheet's day 43904, would be taken for so long after the model's start."""
-        heading = folded(self.grid.rows[0][self.time_column])
+        heading = folded(self.grid.header[self.time_column])
         ranges = {"date": [(1500, 2200), (20_000, 70_000)], "year": [(1500, 2200)]}.get(heading, [])
         if self.calendar and any(low < times.min() and times.max() < high for low, high in ranges):
-            message = f"`{self.grid.rows[1][self.time_column]}` could be a date, or the time since the model's start"
+            message = f"`{self.grid.cells[1, self.time_column]}` could be a date, or the time since the model's start"
             hint = "write dates as 2020-03-14, or head a column of times with `t`"
             raise error("E303", message, self.grid.place(1, self.time_column), hint)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
 from ..diagnostics import Diagnostic, Span, counted, error
-from .arrays import Classes, Floats, class_name, locate, refuse_repeats
+from ..files.code_pages import WESTERN, fitting, western_bytes
+from .arrays import Classes, Floats, Positions, class_name, locate, refuse_repeats
 from .grid import Grid
 from .names import Matcher, folded, tidy
 from .numbers import read_numbers
@@ -20,22 +21,40 @@ _TOTALS = ("total", "totals", "grand total", "sum")
 
 def read_labels(grid: Grid, column: str | None, dimension: str, span: Span) -> tuple[tuple[str, ...], list[Diagnostic]]:
     """The distinct labels of one column, in the order in which they first appear, and any doubts about them."""
-    if column is None and len(grid.rows[0]) == 1 and Matcher(grid.rows[0]).find(dimension) is None:
-        hint = f'if its first row is a heading, add `column="{grid.rows[0][0]}"`; otherwise give it one'
+    if column is None and len(grid.header) == 1 and Matcher(grid.header).find(dimension) is None:
+        hint = f'if its first row is a heading, add `column="{grid.header[0]}"`; otherwise give it one'
         raise error("E302", f"`{grid.source.name}` has no column `{dimension}`", span, hint)
     at = (
         _labels_column(grid, dimension, span, "name one with `column=`")
         if column is None
         else grid.column(column, span)
     )
+    cells = grid.below(at)
+    rows = dict(zip(reversed(cells), range(len(cells), 0, -1), strict=True))  # the first that has each
     firsts: dict[str, int] = {}
-    for number, row in enumerate(grid.rows[1:], 1):
-        if not tidy(row[at]):
-            hint = "fill it in, or put `#` before the row"
-            raise error("E304", f"this row has no label for `{dimension}`", grid.place(number, at), hint)
-        firsts.setdefault(tidy(row[at]), number)
-    doubts = [Diagnostic("W301", said, grid.place(row, at), hint) for row, said, hint in _doubts(firsts, dimension)]
-    return tuple(" ".join(grid.rows[row][at].split()) for row in firsts.values()), doubts[:3]
+    for cell in sorted(rows, key=rows.__getitem__):
+        firsts.setdefault(tidy(cell), rows[cell])
+    if "" in firsts:
+        hint = "fill it in, or put `#` before the row"
+        raise error("E304", f"this row has no label for `{dimension}`", grid.place(firsts[""], at), hint)
+    if not grid.knows_code_page:
+        _refuse_garbled(grid, at, [row for row in firsts.values() if not cells[row - 1].isascii()])
+    doubts = [
+        Diagnostic("W301", said, grid.place(row, at), hint) for row, said, hint in islice(_doubts(firsts, dimension), 3)
+    ]
+    return tuple(" ".join(cells[row - 1].split()) for row in firsts.values()), doubts
+
+
+def _refuse_garbled(grid: Grid, column: int, rows: Sequence[int]) -> None:
+    """The file was read as Western for want of better. That will do only if these labels make sense in no other way."""
+    labels = [western_bytes(grid.cells[row, column]) for row in rows]
+    pages = fitting(b"\n".join(labels))
+    if pages != [WESTERN]:
+        readings = [[label.decode(page, "replace") for page in pages] for label in labels]
+        at = max(range(len(rows)), key=lambda at: len(set(readings[at])))
+        choices = [f'`encoding="{page}"` for `{text}`' for page, text in zip(pages, readings[at], strict=True)]
+        hint = "save the file as UTF-8, or add " + (" or ".join(choices) or 'its code page, as in `encoding="cp1250"`')
+        raise error("E301", "it is not clear which code page this label is in", grid.place(rows[at], column), hint)
 
 
 def _doubts(rows: dict[str, int], dimension: str) -> Iterator[tuple[int, str, str]]:
@@ -55,8 +74,9 @@ def _doubts(rows: dict[str, int], dimension: str) -> Iterator[tuple[int, str, st
 
 def _labels_column(grid: Grid, dimension: str, span: Span, help: str) -> int:
     """The column that is named like a dimension, or else the names that R and pandas give the rows."""
-    has_row_names = not grid.rows[0][0] and not are_counts([row[0] for row in grid.rows[1:]])
-    return 0 if has_row_names and Matcher(grid.rows[0]).find(dimension) is None else grid.column(dimension, span, help)
+    if not grid.header[0] and Matcher(grid.header).find(dimension) is None and not are_counts(grid.below(0)):
+        return 0
+    return grid.column(dimension, span, help)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +90,7 @@ class Table:
     missing: float | None = None
     decimal: str | None = None
     _latest: list[tuple[list[Classes], Floats]] = field(default_factory=list, repr=False)
+    _latest_entries: list[tuple[list[Classes], tuple[Positions, Floats]]] = field(default_factory=list, repr=False)
 
     def arrange(self, axes: Sequence[Classes]) -> Floats:
         for known, array in self._latest[:]:
@@ -80,9 +101,24 @@ class Table:
         self._latest[:] = [(list(axes), array)]
         return array
 
+    def entries(self, axes: Sequence[Classes]) -> tuple[Positions, Floats] | None:
+        """The flat position and the value of each row, if this is a long table whose other elements are zero."""
+        for known, entries in self._latest_entries[:]:
+            if known == list(axes):
+                return entries
+        if self.missing != 0 or not self._is_long(axes):
+            return None
+        flat, values = self._long(axes)
+        values[np.isnan(values)] = 0
+        flat.flags.writeable = values.flags.writeable = False
+        self._latest_entries[:] = [(list(axes), (flat, values))]
+        return flat, values
+
     def _filled(self, axes: Sequence[Classes]) -> Floats:
-        if self.value is not None or self.keys is not None or self._is_long(axes):
-            array = self._long(axes)
+        if self._is_long(axes):
+            flat, values = self._long(axes)
+            array = np.full([len(axis.labels) for axis in axes], np.nan)
+            array.flat[flat] = values
         elif len(axes) <= 2:
             array = read_wide(self.grid, axes, self.span, self.decimal, self.missing is not None)
         else:
@@ -100,26 +136,25 @@ class Table:
 
     def _is_long(self, axes: Sequence[Classes]) -> bool:
         """Each dimension has its column. One alone may instead be the corner of a row of labels."""
-        header = self.grid.rows[0]
+        header = self.grid.header
+        if self.value is not None or self.keys is not None:
+            return True
         if not axes or len({Matcher(header).find(axis.name) for axis in axes} - {None}) < len(axes):
             return False
-        return len(axes) > 1 or len(self.grid.rows) > 2 or all(Matcher(axes[0].labels).find(h) is None for h in header)
+        return len(axes) > 1 or len(self.grid) > 2 or all(Matcher(axes[0].labels).find(h) is None for h in header)
 
-    def _long(self, axes: Sequence[Classes]) -> Floats:
-        grid, rows = self.grid, range(1, len(self.grid.rows))
+    def _long(self, axes: Sequence[Classes]) -> tuple[Positions, Floats]:
+        grid, rows = self.grid, range(1, len(self.grid))
         if not rows or (not axes and len(rows) > 1):
             hint = "give the parameter a dimension for the rows to run over" if rows else "add rows under the header"
             raise error("E305", f"`{grid.source.name}` has {counted(len(rows), 'row')} of values", self.span, hint)
         keys = self._key_columns(axes)
         value = grid.values_column(self.value, keys, self.span)
-        shape = tuple(len(axis.labels) for axis in axes)
         flat = np.zeros(len(rows), dtype=np.intp)
         for axis, key in zip(axes, keys, strict=True):
             flat = flat * len(axis.labels) + classes_in(grid, key, axis)
         refuse_repeats(flat, axes, lambda at: grid.place(at + 1, keys[0]))
-        array = np.full(math.prod(shape), np.nan)
-        array[flat] = read_numbers(grid, rows, [value], self.decimal)[:, 0]
-        return array.reshape(shape)
+        return flat, read_numbers(grid, rows, [value], self.decimal)[:, 0]
 
     def _key_columns(self, axes: Sequence[Classes]) -> list[int]:
         grid, hint = self.grid, "name the columns of labels with `keys=[...]`"
@@ -136,4 +171,4 @@ class Table:
 
 def classes_in(grid: Grid, column: int, axis: Classes) -> np.ndarray:
     """The class of each row under the header."""
-    return locate([row[column] for row in grid.rows[1:]], axis, lambda at: grid.place(at + 1, column))
+    return locate(grid.below(column), axis, lambda at: grid.place(at + 1, column))

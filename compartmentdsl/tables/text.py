@@ -1,33 +1,20 @@
-"""A text file cut into rows and cells, with its separator detected."""
+"""The separator of a text file, told from its first rows."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ..diagnostics import Source, Span, error
 from .names import Matcher
+from .rows import Row, Rows
 from .spellings import is_number, is_value
+from .splitting import GAPS, ONE_SPACE, split, split_all
 
-# What stands between two cells, in order of preference. Two spaces part aligned columns whose labels have spaces.
-_GAPS = {"\t": "\t", ";": ";", ",": ",", "|": r"\|", " ": r"[ \t]+", "  ": r"[ \t]{2,}|\t", "": r"(?!)"}
-_REMARK = re.compile(r"\s*#(?!N/A\b|[A-Z/0]+[!?])")  # a spreadsheet's #N/A and #DIV/0! are cells
-_RULE = re.compile(r"[\s|+:]*[-=]{3}[-=\s|+:]*")
 _UNCUT = re.compile(r"[\t;,|]|\d \d")
 _NOTE = re.compile(r"(?i)(sources?|notes?|quelle|fuente|fonte)\s*:|©")
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    is_remark: bool = False
-    opens_quoted: bool = False
-
-    @property
-    def filled(self) -> list[str]:
-        return [cell for cell in self.cells if cell]
 
 
 class Wanted(NamedTuple):
@@ -43,50 +30,22 @@ class Wanted(NamedTuple):
         return sum(matcher.find(heading) is not None for heading in self.headings)
 
 
-def read_rows(source: Source, wanted: Wanted) -> tuple[str, list[Row]]:
+def read_rows(source: Source, wanted: Wanted) -> tuple[str, Rows]:
     """The separator, which is "" for a single column, and the rows that are not blank."""
     text = source.text
     if stated := re.match(r'"?sep=([\t;,| ])"?\n', text):  # Excel's way to state it
         separator, text = stated[1], text[stated.end() - 1 :]
     else:
         separator = _separator(source, wanted)
-    return separator, list(_split(text, separator))
-
-
-def _split(text: str, separator: str) -> Iterator[Row]:
-    """Unlike the `csv` module, this lets no stray quote swallow the rest of the file."""
-    gap, pad = re.compile(_GAPS[separator]), r"[^\S\n\t]" if separator == "\t" else r"[^\S\n]"
-    cell = re.compile(rf'{pad}*+(?:=?"((?:[^"]|"")*+)"{pad}*?|(.*?))(?:({gap.pattern})|$)', re.MULTILINE)
-    plain = re.compile(rf'(?:(?:"[^"{separator}]*+"|[^"{separator}]*+)(?:{gap.pattern}|$))*+')
-    is_spaced = separator.startswith(" ")
-    start, line = 0, 1
-    while start < len(text):
-        end = text.find("\n", start) % (len(text) + 1)
-        remark = _REMARK.match(text, start, end)
-        start = remark.end() if remark else start
-        raw = text[start:end]
-        if '"' not in raw:
-            cells = [] if _RULE.fullmatch(raw) else gap.split(raw.strip() if is_spaced else raw)
-        elif not is_spaced and plain.fullmatch(raw):  # quotes that hide nothing, as R writes them
-            cells = gap.split(raw.replace('"', ""))
-        else:
-            cells, position = [], start
-            while match := cell.match(text, position, end if remark else len(text)):
-                position = match.end()
-                if match[1] is not None or match[2] or not is_spaced:
-                    cells.append(match[2] if match[1] is None else match[1].replace('""', '"'))
-                if match[3] is None:
-                    break
-            end = position
-        row = Row(line, [cell.strip() for cell in cells], bool(remark), raw.lstrip().startswith('"'))
-        if any(row.cells):
-            yield row
-        start, line = end + 1, line + 1 + text.count("\n", start, end)
+    if separator == " " and _is_spaced_by_r(source, wanted):
+        separator = ONE_SPACE
+    return separator, split_all(text, separator)
 
 
 def _separator(source: Source, wanted: Wanted) -> str:
-    samples = {separator: sample(_split(source.text, separator)) for separator in _GAPS}
-    tables = {gap: without_notes([row for row in rows if not row.is_remark]) for gap, rows in samples.items()}
+    samples = {gap: sample(split(source.text, gap)) for gap in GAPS if gap != ONE_SPACE}
+    tables = {gap: [row for row in rows if not row.is_remark] for gap, rows in samples.items()}
+    tables = {gap: rows[: notes_start(rows)] for gap, rows in tables.items()}
     if wanted.may_be_one_column and _is_one_column(source, tables, wanted):
         return ""
 
@@ -101,8 +60,8 @@ def _separator(source: Source, wanted: Wanted) -> str:
         headings = max(map(wanted.headings_in, samples[separator]), default=0) if width > 1 else 0
         return evenness >= 0.5 and (has_values or headings > 0), headings, evenness - uncut / len(rows or [0]), -uncut
 
-    best = max(_GAPS, key=merit)
-    return best if merit(best)[0] or merit(best)[1] else ""
+    merits = {gap: merit(gap) for gap, rows in tables.items() if any(len(row.cells) > 1 for row in rows)}
+    return max((gap for gap in merits if any(merits[gap][:2])), key=merits.__getitem__, default="")
 
 
 def sample(rows: Iterable[Row]) -> list[Row]:
@@ -130,7 +89,7 @@ def is_footnote(row: Row) -> bool:
     return bool(_NOTE.match(first)) or (not others and sum(not is_value(word) for word in first.split()) > 3)
 
 
-def without_notes(rows: list[Row]) -> list[Row]:
+def notes_start(rows: Sequence[Row] | Rows) -> int:
     """Notes begin with a word such as `Source:`, or after a gap: a long label may look like a sentence."""
     end = start = len(rows)
     while start > 1 and is_footnote(rows[start - 1]):
@@ -138,7 +97,7 @@ def without_notes(rows: list[Row]) -> list[Row]:
         gaps = [rows[at].line - rows[at - 1].line for at in (max(start - 1, 1), start)]
         if gaps[1] > gaps[0] or _NOTE.match(rows[start].filled[0]):
             end = start
-    return rows[:end]
+    return end
 
 
 def _is_one_column(source: Source, tables: dict[str, list[Row]], wanted: Wanted) -> bool:
@@ -149,7 +108,10 @@ def _is_one_column(source: Source, tables: dict[str, list[Row]], wanted: Wanted)
     ):
         headed = next((at for at, row in enumerate(tables[""]) if wanted.headings_in(row)), None)
         if headed is not None:
-            return not any(_are_numbered(rows[headed + 1 :], separator) for separator, rows in tables.items())
+            if any(_are_numbered(rows[headed + 1 :], separator) for separator, rows in tables.items()):
+                return False
+            _refuse_row_numbers(source, tables[""][headed + 1 :])
+            return True
     top = next((at for at, line in enumerate(lines) if is_value(line)), len(lines))
     values = lines[top:]
     if not values or not all(map(is_value, values)):
@@ -161,14 +123,56 @@ def _is_one_column(source: Source, tables: dict[str, list[Row]], wanted: Wanted)
         return False
     if wanted.decimal or len(set(leads)) < len(leads) or any(map(str.__eq__, leads, values)):
         return True
-    start = source.text.find(values[0])
     hint = 'for one number, add `decimal=","` or `decimal="."`; for two columns, give each a heading'
-    raise error("E303", f"`{values[0]}` could be one number or two", Span(source, start, start + len(values[0])), hint)
+    raise error("E303", f"`{values[0]}` could be one number or two", _place(source, values[0]), hint)
 
 
 def _are_numbered(rows: Sequence[Row], separator: str) -> bool:
     """Whether each row starts with its number, as R writes it, with no heading above."""
-    return bool(rows) and all(
-        len(row.cells) == 2 and row.cells[0] == str(number) and (row.opens_quoted or " " not in separator)
-        for number, row in enumerate(rows, 1)
-    )
+    is_plain = all(len(row.cells) == 2 and (row.opens_quoted or " " not in separator) for row in rows)
+    return is_plain and count_from(1, [row.cells[0] for row in rows])
+
+
+def count_from(first: int, cells: Sequence[str]) -> bool:
+    return bool(cells) and all(cell == str(number) for number, cell in enumerate(cells, first))
+
+
+def _refuse_row_numbers(source: Source, rows: Sequence[Row]) -> None:
+    """`1 Lyon` and `2 Nice` may have the numbers that R or pandas gave the rows. `1 dose` and `2 doses` do not."""
+    parts = [row.cells[0].partition(" ") for row in rows]
+    numbers, rests = [part[0] for part in parts], [part[2].removesuffix("s") for part in parts]
+    are_counted = len(rows) > 1 and (count_from(0, numbers) or count_from(1, numbers))
+    if are_counted and all(rests) and len(set(rests[:3])) == len(rests[:3]) and not rows[0].opens_quoted:
+        cell = rows[0].cells[0]
+        hint = "for one cell, put each in quotes; for row numbers, give them a heading, or save the table without them"
+        raise error("E305", f"`{cell}` could be one cell, or a row's number and a cell", _place(source, cell), hint)
+
+
+def _is_spaced_by_r(source: Source, wanted: Wanted) -> bool:
+    """R puts one space between cells, and no heading over its row numbers, so an empty cell could shift the rest."""
+    rows = [row for row in sample(split(source.text, ONE_SPACE)) if not row.is_remark]
+    if len(rows) < 2 or not all(rows[0].cells):
+        return False
+    header, *body = rows
+    if not all(len(row.cells) == len(header.cells) + 1 and row.cells[0].isdigit() for row in body):
+        return False
+    if body[0].opens_quoted or any(all(row.cells) for row in body):
+        return True
+    if may_be_numbered(header, body, wanted):
+        message = "this could be a row's number, in a row that has an empty cell"
+        hint = "if so, write NA in the empty cells; if not, part the cells with single spaces, or with commas"
+        raise error("E305", message, _place(source, "1", "\n"), hint)
+    return False
+
+
+def may_be_numbered(header: Row, body: Sequence[Row], wanted: Wanted) -> bool:
+    """Whether it makes sense to take the first cell of each row for its number, and the rest as headed."""
+    empty = [name for at, name in enumerate(header.cells, 1) if not any(row.cells[at] for row in body)]
+    is_a_pair = len(header.cells) == 2 and all(is_value(cell) for row in body for cell in row.cells)
+    is_needed = is_a_pair or wanted.labels is not None or wanted.headings_in(Row(0, empty))
+    return count_from(1, [row.cells[0] for row in body]) and not (empty and is_needed)
+
+
+def _place(source: Source, cell: str, after: str = "") -> Span:
+    start = max(source.text.find(after + cell) + len(after), 0)
+    return Span(source, start, start + len(cell))

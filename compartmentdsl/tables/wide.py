@@ -33,7 +33,7 @@ def read_wide(grid: Grid, axes: Sequence[Classes], span: Span, decimal: str | No
     grid = _labels_first(grid, axes)
     ways = [(axes[0], None), (None, axes[0])] if len(axes) == 1 else [(axes[0], axes[1]) if axes else (None, None)]
     layouts = [_Layout(*way, top, left) for way in ways for top, left in itertools.product((0, 1), repeat=2)]
-    layouts = [layout for layout in layouts if len(grid.rows) > layout.top and len(grid.rows[0]) > layout.left]
+    layouts = [layout for layout in layouts if len(grid) > layout.top and len(grid.header) > layout.left]
     layouts.sort(key=lambda layout: _implausibility(grid, layout))
     arrays, faults = [], []
     for layout in layouts:
@@ -53,8 +53,8 @@ def read_wide(grid: Grid, axes: Sequence[Classes], span: Span, decimal: str | No
 
 def _labels_first(grid: Grid, axes: Sequence[Classes]) -> Grid:
     """A data frame may have row numbers before its column of labels, or that column elsewhere, or one of remarks."""
-    header, body = grid.rows[0], grid.rows[1:]
-    if not (axes and body and len(header) > 2):
+    header, body = grid.header, grid.cells[1:]
+    if not (axes and len(body) and len(header) > 2):
         return grid
     columns, classes = list(range(len(header))), Matcher(axes[-1].labels)
     unlabelled = [at for at in columns if classes.find(header[at]) is None and not is_number(header[at])]
@@ -73,7 +73,7 @@ def _labels_first(grid: Grid, axes: Sequence[Classes]) -> Grid:
 def _implausibility(grid: Grid, layout: _Layout) -> tuple[int, ...]:
     """If no layout fits, the fault that is reported is that of the one which the file looks most like."""
     down, across, top, left = layout
-    header, side = grid.rows[0], [row[0] for row in grid.rows[top:]]
+    header, side = grid.header, grid.cells[top:, 0].tolist()
     sizes = [len(axis.labels) if axis else 1 for axis in (down, across)]
     misfits = (len(side) != sizes[0], len(header) - left != sizes[1])
     turned = (down is None and misfits[0]) or (across is None and misfits[1])
@@ -95,7 +95,7 @@ def _has_label(cells: Sequence[str], axis: Classes | None) -> bool:
 
 def _read(grid: Grid, layout: _Layout, span: Span, decimal: str | None) -> Floats:
     down, across, top, left = layout
-    rows, columns = range(top, len(grid.rows)), range(left, len(grid.rows[0]))
+    rows, columns = range(top, len(grid)), range(left, len(grid.header))
     _check_corner(grid, layout)
     side = _margin(grid, down, [(row, 0) for row in rows], layout) if left else None
     header = _margin(grid, across, [(0, column) for column in columns], layout) if top else None
@@ -115,8 +115,8 @@ def _read(grid: Grid, layout: _Layout, span: Span, decimal: str | None) -> Float
 
 def _check_corner(grid: Grid, layout: _Layout) -> None:
     """An empty first cell, where no other is empty, is the corner of a labelled matrix and not a missing value."""
-    rows, (down, across, top, left) = grid.rows, layout
-    if down and across and not (top and left) and not rows[0][0] and sum(row.count("") for row in rows) == 1:
+    rows, (down, across, top, left) = grid.cells, layout
+    if down and across and not (top and left) and not rows[0][0] and (rows == "").sum() == 1:
         hint = "check the labels along the top and the side; if it is a missing value, write NA"
         raise error("E305", "this looks like the corner of a labelled matrix", grid.place(0, 0), hint)
     if top and left and is_number(rows[0][0]):  # as NumPy writes it: all the labels must then be there
@@ -128,14 +128,14 @@ def _check_corner(grid: Grid, layout: _Layout) -> None:
 
 def _margin(grid: Grid, axis: Classes | None, places: list[tuple[int, int]], layout: _Layout) -> Positions | None:
     """The classes that a margin names. None if it names none: it is a heading, or it only counts."""
-    cells, corner = [grid.rows[row][column] for row, column in places], grid.rows[0][0]
+    cells, corner = [grid.cells[row, column] for row, column in places], grid.header[0]
     if axis is None:
         _check_heading(grid, places[0], layout)
         return None
     is_header = places[-1][0] == 0
     if are_counts(cells) and (is_header or (layout.top and not corner)):
         # Numbered classes might be meant, unless R's V1, V2 along the top show that there are no labels.
-        is_bare = not is_header and grid.rows[0][1] == "V1"
+        is_bare = not is_header and grid.header[1] == "V1"
         if is_bare or all(tidy(label) not in cells for label in axis.labels):
             return _labelled_by_r(cells, axis)
     try:
@@ -158,7 +158,7 @@ def _labelled_by_r(cells: Sequence[str], axis: Classes) -> Positions | None:
 
 def _check_heading(grid: Grid, place: tuple[int, int], layout: _Layout) -> None:
     """The heading of a vector is ignored, so it must not be a value or a class in disguise."""
-    heading, corner, axis = grid.rows[place[0]][place[1]], grid.rows[0][0], layout.down or layout.across
+    heading, corner, axis = grid.cells[place], grid.header[0], layout.down or layout.across
     matcher = Matcher(axis.labels if axis else ())
     if layout.top and layout.left:
         is_plain = not corner or (axis is not None and folded(corner) == folded(axis.name))
@@ -180,10 +180,10 @@ def are_counts(cells: Sequence[str]) -> bool:
 
 
 def _misfit(grid: Grid, layout: _Layout, span: Span) -> ModelError:
-    height, width = len(grid.rows) - layout.top, len(grid.rows[0]) - layout.left
+    height, width = len(grid) - layout.top, len(grid.header) - layout.left
     wanted = " by ".join(f"{len(axis.labels)} (`{axis.name}`)" for axis in layout[:2] if axis) or "one number"
     message = f"`{grid.source.name}` has {counted(height, 'row')} of {counted(width, 'value')}, not {wanted}"
     hint = "to take one column of a table, name it with `value=`, and its columns of labels with `keys=`"
-    if grid.separator == "," and len(grid.rows[0]) == 2 and not (layout.down and layout.across):
+    if grid.separator == "," and len(grid.header) == 2 and not (layout.down and layout.across):
         hint += '; if the commas are decimal marks, add `decimal=","`'
     return error("E305", message, span, hint)

@@ -11,13 +11,13 @@ from typing import Any
 
 from ..diagnostics import ModelError, Source, Span, error, listing, suggest
 from .names import Matcher
+from .rows import Row, Rows
 from .spellings import Stored
-from .text import Row
 
 _MOST_CELLS = 20_000_000
 
 
-def read_sheet(path: Path, content: bytes, sheet: str | None, span: Span | None) -> tuple[Source, list[Row]]:
+def read_sheet(path: Path, content: bytes, sheet: str | None, span: Span | None) -> tuple[Source, Rows]:
     """The rows, and the sheet as text with a line for each, so that a message can point at a cell."""
     import openpyxl
 
@@ -40,7 +40,7 @@ def read_sheet(path: Path, content: bytes, sheet: str | None, span: Span | None)
             remark = re.match(r"#(\s+|$)", cells[0])
             first = cells[0][remark.end() :] if remark else cells[0]
             rows.append(Row(line, [first, *cells[1:]] + [""] * (width - len(cells)), bool(remark)))
-    return source, rows
+    return source, Rows.of(rows)
 
 
 def _chosen(book: Any, sheet: str | None, path: Path, span: Span | None) -> str:

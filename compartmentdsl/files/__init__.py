@@ -6,11 +6,12 @@ import codecs
 import os
 import re
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .diagnostics import Source, Span, error, suggest
+from ..diagnostics import Source, Span, error, suggest
+from .code_pages import CODE_PAGES, WESTERN, WESTERN_CHARACTERS, as_western, fitting, western_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,21 +19,23 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Windows-1252, with its five unused bytes kept as they are, so that other code pages lose nothing on the way.
-_WESTERN = {byte: ord(bytes([byte]).decode("cp1252", "ignore") or chr(byte)) for byte in range(256)}
-_WESTERN_BYTES = {character: byte for byte, character in _WESTERN.items()}
 _LINE_ENDS = ("\r\r\n", "\r\n", "\r", "\u2028", "\u2029")
 _MOST_MEGABYTES = 500
 
 
 def shipped(folder: str) -> Path:
     """A data folder: inside the package in a wheel, and beside it in a checkout."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     return package / folder if (package / folder).is_dir() else package.parent / folder
 
 
 def read_source(path: Path) -> Source:
-    return decoded(path, read_bytes(path))
+    source, is_sure = decoded(path, read_bytes(path))
+    if not is_sure:
+        pages = fitting(western_bytes(re.sub("#.*", "", source.text)))
+        if pages and WESTERN not in pages:
+            raise error("E301", f"it is not clear which code page `{path}` is in", None, "save it as UTF-8")
+    return source
 
 
 def read_bytes(path: Path, span: Span | None = None) -> bytes:
@@ -54,15 +57,29 @@ def read_bytes(path: Path, span: Span | None = None) -> bytes:
     return b"".join(pieces)
 
 
-def decoded(path: Path, content: bytes, span: Span | None = None) -> Source:
+def decoded(
+    path: Path, content: bytes, span: Span | None = None, encoding: str | None = None, names: Sequence[str] = ()
+) -> tuple[Source, bool]:
+    """The text, and whether its code page is sure. If it is not, the text is read as Western.
+
+    `encoding` is for a file that is not Unicode. `names` are words that the file is expected to have.
+    """
     try:
-        text = _decode(content)
+        text = _unicode(content, is_mixed=encoding is None)
     except UnicodeError:
         text = "\0"
+    is_sure = True
+    if text is None and encoding:
+        try:
+            text = content.decode(encoding)
+        except UnicodeError:
+            raise error("E301", f"`{path}` is not in the encoding `{encoding}`", span, "save it as UTF-8") from None
+    elif text is None:
+        text, is_sure = _from_a_code_page(content, names)
     if "\0" in text:
         hint = "save it as CSV or .xlsx" if span else "save it as plain text"
         raise error("E301", f"`{path}` is not a text file", span, hint)
-    return as_source(str(path), text)
+    return as_source(str(path), text), is_sure
 
 
 def as_source(name: str, text: str) -> Source:
@@ -71,7 +88,8 @@ def as_source(name: str, text: str) -> Source:
     return Source(name, text.lstrip("\ufeff").removesuffix("\x1a"))
 
 
-def _decode(raw: bytes) -> str:
+def _unicode(raw: bytes, is_mixed: bool) -> str | None:
+    """None if the text is in a code page."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
@@ -81,15 +99,33 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
         mixed = raw.decode("utf-8", "surrogateescape")
-    strays = len(re.findall("[\udc80-\udcff]", mixed))
-    if raw.startswith(codecs.BOM_UTF8) or len(raw) - len(mixed) >= strays:  # UTF-8, with a few bytes pasted in
-        return mixed.translate({0xDC00 + byte: character for byte, character in _WESTERN.items()})
-    return codecs.charmap_decode(raw, "strict", _WESTERN)[0]
+    if raw.startswith(codecs.BOM_UTF8) or (is_mixed and _is_mostly_utf8(raw, mixed)):
+        return mixed.translate({0xDC00 + byte: character for byte, character in WESTERN_CHARACTERS.items()})
+    return None
 
 
-def code_page_bytes(text: str) -> bytes:
-    """The bytes of text that was read as Western, in case it was in another code page."""
-    return codecs.charmap_encode(text, "strict", _WESTERN_BYTES)[0]
+def _is_mostly_utf8(raw: bytes, mixed: str) -> bool:
+    """UTF-8 with a few bytes pasted in. Those stand apart from its characters, as those of Chinese or Thai do not."""
+    if len(raw) - len(mixed) < len(mixed) - len(mixed.encode("utf-8", "ignore").decode()):
+        return False
+    return not re.search("[\udc80-\udcff][\x80-\ud7ff]|[\x80-\ud7ff][\udc80-\udcff]", mixed)
+
+
+def _from_a_code_page(raw: bytes, names: Sequence[str]) -> tuple[str, bool]:
+    pages = fitting(raw)
+    # One letter may be any other in the wrong code page, but a whole name that the model knows shows the right one.
+    telling = [name for name in names[:20] if len(name) > 1 and not name.isascii()]
+    named = [page for page in dict.fromkeys([*pages, *CODE_PAGES]) if telling and _has(raw, telling, page)]
+    pages = [page for page in pages if page in named] or named or pages
+    if len(pages) == 1 and pages != [WESTERN]:
+        with suppress(UnicodeError):
+            return raw.decode(pages[0]), True
+    return as_western(raw), pages == [WESTERN]
+
+
+def _has(raw: bytes, names: Sequence[str], page: str) -> bool:
+    top = raw[: 2**16].decode(page, "replace").casefold()
+    return any(name.casefold() in top for name in names)
 
 
 def reason(fault: Exception) -> str:
