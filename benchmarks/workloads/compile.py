@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 import os
-import tempfile
-import time
+from functools import partial
+from pathlib import Path
 from unittest import mock
 
-import numpy as np
-
 import compartmentdsl as pop
+from compartmentdsl.solvers.programs import Programs
 
-from ..harness import MODELS, Outcome, Workload
+from ..harness import MODELS, Entry, Outcome, Workload, scratch, timed
 
 
-def _compiled(patches: int) -> Outcome:
-    text = (MODELS / "structured.pop").read_text(encoding="utf-8")
-    model = pop.parse(text.replace("patch = 1..20", f"patch = 1..{patches}"))
-    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, POP_CACHE_DIR=cache):
-        start = time.perf_counter()
-        model._programs.rhs  # noqa: B018  (the public calls would also run the code, which takes longer with size)
-        seconds = time.perf_counter() - start
-    recoveries = model.rhs(0, model.initial_state).reshape(4, -1)[3].sum()
-    return Outcome(np.array([[recoveries]]), seconds)
+def compiled(path: Path) -> Outcome:
+    """The answer is the flux of recoveries at the start. The public calls would also run the code, so are not timed."""
+    model, times = pop.load(path), []
+    for _ in range(3):
+        with mock.patch.dict(os.environ, POP_CACHE_DIR=str(scratch())):
+            times.append(timed(lambda: Programs(model._values.system).rhs).seconds)
+    return Outcome(model.rhs(0, model.initial_state).reshape(4, -1)[3].sum(), min(times))
+
+
+def _sized(patches: int) -> Entry:
+    text, path = (MODELS / "structured.pop").read_text(encoding="utf-8"), scratch() / "sized.pop"
+    path.write_text(text.replace("patch = 1..20", f"patch = 1..{patches}"), encoding="utf-8")
+    return Entry(f"{patches:,} patches", lambda: partial(compiled, path))
 
 
 def build() -> Workload:
-    entries = {"20 patches": lambda: _compiled(20), "2,000 patches": lambda: _compiled(2000)}
-    return Workload(entries, np.array([[10 / 7]]), 1e-12, rounds=7)
+    return Workload([_sized(20), _sized(2000)], [10 / 7], 1e-12, rounds=2)

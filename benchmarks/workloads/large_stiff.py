@@ -2,12 +2,7 @@
 
 from __future__ import annotations
 
-import multiprocessing
-import re
-import time
-from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 import compartmentdsl as pop
 
-from ..harness import ATOL, MODELS, RTOL, Outcome, Workload
+from ..harness import ATOL, MODELS, OURS, RTOL, Entry, Workload, apart
 
 _CELLS = 100_000
 
@@ -39,23 +34,10 @@ def _by_bdf(rtol: float = RTOL, atol: float = ATOL) -> Any:
     return solve_ivp(slope, (0, 20), start, "BDF", np.arange(0, 21, 5), jac=jacobian, rtol=rtol, atol=atol).y.T
 
 
-def _measured(solve: Callable[[], Any]) -> Outcome:
-    start = time.perf_counter()
-    answer = solve()
-    seconds, status = time.perf_counter() - start, Path("/proc/self/status")
-    peak = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
-    return Outcome(answer, seconds, int(peak[1]) / 1024 if peak else None)
-
-
-def _apart(solve: Callable[[], Any]) -> Outcome:
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(_measured, (solve,))
-
-
 def build() -> Workload:
-    entries = {
-        "compartmentdsl": partial(_apart, partial(_ours, rtol=RTOL, atol=ATOL)),
-        "compartmentdsl, no flags": partial(_apart, _ours),
-        "solve_ivp BDF": partial(_apart, _by_bdf),
-    }
-    return Workload(entries, _by_bdf(1e-9, 1e-11), 1e-4, rounds=2)
+    entries = [
+        Entry(OURS, lambda: apart(partial(_ours, rtol=RTOL, atol=ATOL))),
+        Entry(f"{OURS}, no flags", lambda: apart(_ours)),
+        Entry("SciPy solve_ivp BDF", lambda: apart(_by_bdf), "scipy"),
+    ]
+    return Workload(entries, _by_bdf(1e-9, 1e-11), 1e-4, rounds=2, is_warmed=False)
