@@ -120,7 +120,10 @@ class Model:
             raise error("E401", f"the model has no scenario `{scenario}`", None, hint)
         settings = [] if scenario is None else list(scenarios[scenario])
         settings += [setting(self._declarations, values, name, value) for name, value in given]
-        return Model(values.changed(settings), self._declarations, self._programs) if settings else self
+        if not settings:
+            return self
+        values = values.changed(settings, relink=True)
+        return Model(values, self._declarations, self._programs.for_links_of(values.system))
 
     def run(
         self,

@@ -25,6 +25,9 @@ class Module:
     def declare(self, text: str) -> None:
         self._declarations[text] = None
 
+    def defines(self, function: str) -> bool:
+        return any(f" @{function}(" in part.partition("\n")[0] for part in self.parts)
+
     def tag(self, array: str) -> str:
         """Marks an access as touching this array alone, which lets loops be vectorised with no tests for overlap."""
         return f"!tbaa !{2 * self._tags.setdefault(array, len(self._tags)) + 2}"
@@ -96,6 +99,15 @@ class Function:
             return min(a, b) if which == "min" else max(a, b)
         self.module.declare(f"declare i64 @llvm.s{which}.i64(i64, i64)")
         return self.let(f"call i64 @llvm.s{which}.i64(i64 {a}, i64 {b})")
+
+    @contextmanager
+    def when(self, test: str) -> Iterator[None]:
+        name = self.name()
+        self.do(f"br i1 {test}, label %{name}.then, label %{name}.end")
+        self.begin(f"{name}.then")
+        yield
+        self.do(f"br label %{name}.end")
+        self.begin(f"{name}.end")
 
     @contextmanager
     def loop(self, start: Integer, stop: Integer) -> Iterator[str]:

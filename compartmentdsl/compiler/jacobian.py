@@ -21,6 +21,7 @@ from ..system.derivative import Gradients
 from ..system.description import Definition, System
 from ..system.evaluate import Evaluator
 from ..system.expressions import Expr, Index, Ref
+from ..system.links import unfolded
 from ..system.values import Layout, Values
 from ..tables.arrays import Floats
 from .kernel import Bound, Kernel, numbered
@@ -53,7 +54,7 @@ class Jacobian:
     def __init__(self, system: System, outputs: Sequence[Definition], variables: Sequence[str]) -> None:
         program = lower(system, numbered(outputs))
         self._variables, self._outputs = tuple(variables), program.outputs
-        self._system = replace(system, lets={**system.lets, **program.temporaries})
+        self._system = replace(unfolded(system), lets={**system.lets, **program.temporaries})
         self._inner: dict[str, Definition] = {}
         self._partials: list[_Partial] = []
         arrays: dict[Expr, Definition] = {}
@@ -77,7 +78,7 @@ class Jacobian:
 
     def size(self, values: Values) -> tuple[int, int]:
         """The number of temporaries, and that of the entries if none is left out."""
-        shape = values.at(values.start).shape
+        shape = Evaluator(self._system, values.params).shape
         inner = sum(math.prod(shape(array.dims)) for array in self._inner.values())
         return inner, sum(math.prod(shape([index.dim for index in partial.loops])) for partial in self._partials)
 

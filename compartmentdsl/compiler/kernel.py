@@ -12,6 +12,7 @@ import numpy as np
 from .. import limits
 from ..diagnostics import error
 from ..system.description import Definition, System
+from ..system.links import unfolded
 from ..system.values import Layout, Values
 from ..tables.arrays import Floats
 from .llvm import emit
@@ -35,16 +36,19 @@ class Kernel:
 
     def __init__(self, system: System, outputs: Sequence[Definition] | Program) -> None:
         self.program = outputs if isinstance(outputs, Program) else lower(system, numbered(outputs))
-        text = emit(system, self.program)
+        (text, self.stages), self._linked = emit(system, self.program), list(system.linked.items())
         self._code = Code(text, lambda: text)
         self.address = self._code.address("run")
+        self.piece = self._code.address("piece") if self.stages else None
         self.prepare, self.run = Signature(self._code.address("prepare")), Signature(self.address)
         self._sizes: dict[tuple[int, ...], tuple[int, Layout]] = {}
 
     def sizes(self, values: Values) -> tuple[int, Layout]:
         """How many numbers its temporaries take, and the layout of its outputs."""
         if values.sizes not in self._sizes:
-            size = dict(zip(values.system.dims, values.sizes, strict=True))
+            assert self._linked == list(values.system.linked.items()), "the parameters are laid out for other code"
+            system = unfolded(values.system)
+            size = dict(zip(system.dims, values.sizes, strict=True))
             work, out = (
                 Layout({name: tuple(size[dim] for dim in array.dims) for name, array in arrays.items()})
                 for arrays in (self.program.temporaries, self.program.outputs)
@@ -55,7 +59,7 @@ class Kernel:
                     over = " by ".join(f"`{dim}`" for dim in dims)
                     message = f"a formula over {over} has {math.prod(shape):,} values, "
                     message += f"past the limit of {limits.ARRAY_ELEMENTS:,}"
-                    raise error("E215", message, values.system.dims[dims[0]].span, "use fewer classes")
+                    raise error("E215", message, system.dims[dims[0]].span, "use fewer classes")
             self._sizes[values.sizes] = (work.size, out)
         return self._sizes[values.sizes]
 

@@ -32,6 +32,12 @@ def passed(x: float, knots: Doubles, count: int, stride: int) -> int:
     return low
 
 
+def linked(ends: Doubles, values: Doubles, start: int, stop: int, end: int) -> float:
+    """The value of the link, among those from `start` to `stop`, that has this other end."""
+    k = start + passed(float(end), offset(ends, start), stop - start, 1) - 1
+    return float(values[k]) if k >= start and ends[k] == end else 0.0
+
+
 def steps(x: float, xs: Doubles, ys: Doubles, count: int) -> float:
     if x != x:
         return x

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..system.description import Definition
 from ..system.expressions import Expr, Index, Ref
+from ..system.links import LinkSum
 
 
 class Store(NamedTuple):
@@ -14,12 +15,16 @@ class Store(NamedTuple):
 
 
 class Nest(NamedTuple):
-    """Loops, outermost first. With `over`, the values are combined along that loop: by "sum", "min" or "max"."""
+    """Loops, outermost first. With `over`, the values are combined along that loop: by "sum", "min" or "max".
+
+    With `links`, the last loop is over a table's links, and each adds to the class that owns it.
+    """
 
     loops: tuple[Index, ...]
     stores: tuple[Store, ...]
     over: Index | None = None
     combine: str = "sum"
+    links: LinkSum | None = None
 
 
 class Program(NamedTuple):

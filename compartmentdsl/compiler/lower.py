@@ -21,12 +21,14 @@ from ..system.expressions import (
     Ref,
     Time,
     ordered,
+    own,
     refs,
     substitute,
     transform,
     walk,
 )
 from ..system.functions import UNARY
+from ..system.links import LinkSum, along_links, by_link, end_of, is_wide, unfolded
 from .accuracy import accurate
 from .loops import Nest, Program, Store, fused
 
@@ -35,7 +37,7 @@ _LONG_ROW = 64  # from this length, a sum along rows beats a transposed copy of 
 
 
 def lower(system: System, outputs: Sequence[Definition]) -> Program:
-    lowering = _Lowering(system, [output.value for output in outputs])
+    lowering = _Lowering(unfolded(system), [output.value for output in outputs])
     lowered = [replace(o, value=lowering.value(lowering.expanded(o.value), o.indices, False)) for o in outputs]
     body = (*lowering.body, *fused(lowered))
     return Program(tuple(lowering.prepare), body, lowering.temporaries, {output.name: output for output in lowered})
@@ -68,7 +70,7 @@ class _Lowering:
         ).static_order():
             let = lets[name]
             value = self.expanded(let.value)
-            if not let.indices or uses[name] > 1:
+            if not let.indices or (uses[name] > 1 and not is_wide(self._system, let.dims)):
                 value = self._stored(value, self._natural(i for i in let.indices if i in value.free))
             self._lets[name] = replace(let, value=value)
 
@@ -153,13 +155,15 @@ class _Lowering:
         return Ref("let", name, indices)
 
     def _regrouped(self, total: Reduce) -> Expr | None:
-        """A sum with the factors and conditions that do not depend on its index taken outside; None if it has none."""
+        """A sum with the factors and conditions that do not depend on its index taken outside, or else as one sum
+        for each sparse table in it; None if it is in that form."""
         if total.op != "sum":
             return None
         conditions, above, below = _product(total.body)
         outer = [[part for part in parts if total.index not in part.free] for parts in (conditions, above, below)]
         if not outer[0] and not outer[2] and outer[1] in ([], [ONE]):
-            return None
+            apart = along_links(self._system, total)
+            return None if isinstance(apart, LinkSum) else apart
         kept = [[part for part in parts if total.index in part.free] for parts in (conditions, above, below)]
         inner = Reduce("sum", total.index, choose(all_of(kept[0]), fraction(kept[1], kept[2])))
         return choose(all_of(outer[0]), fraction([_times(product(outer[1]), inner)], outer[2]))
@@ -171,6 +175,8 @@ class _Lowering:
             Op(total.op, (_neutral(total.body, everything),)),
             *map(_neutral_index, everything, range(len(everything))),
         )
+        if key not in self._shared and isinstance(summed := along_links(self._system, total), LinkSum):
+            self._sum_of_links(key, total, summed, indices)
         if key not in self._shared:
             constant = self._is_constant(total)
             weight, rest = self._weighted(total) if total.op == "sum" and not constant else (ONE, total.body)
@@ -184,6 +190,30 @@ class _Lowering:
                 Nest(loops, (Store(target, value),), total.index, total.op)
             )
         return Ref("let", self._shared[key], indices)
+
+    def _sum_of_links(self, key: tuple[Expr, ...], total: Reduce, summed: LinkSum, indices: tuple[Index, ...]) -> None:
+        ends, link, constant = {summed.owner, total.index}, own(summed.order.dim), self._is_constant(total)
+        loops = (*(index for index in indices if index != summed.owner), link)
+
+        def hoisted(expr: Expr, around: tuple[Index, ...]) -> Expr:
+            """Whatever belongs to one end alone is computed for its classes, and not for each link."""
+            if not ends <= expr.free:
+                return self.value(expr, around, constant)
+            inside = (*around, expr.index) if isinstance(expr, Reduce) else around
+            return expr.rebuilt([hoisted(child, inside) for child in expr.children])
+
+        def per_link(expr: Expr) -> Expr:
+            term = by_link(self._system, hoisted(expr, (total.index, *indices)), total.index, summed)
+            return self.value(term, loops, constant)
+
+        weight, rest = (ONE, total.body) if constant else self._weighted(total)
+        value = _times(per_link(weight), per_link(rest))
+        target = self._temporary(key, indices, total, constant)
+        owner = end_of(summed.order, "owner", summed.owner.dim)
+        store = Store(
+            replace(target, subs=tuple(owner if index == summed.owner else index for index in indices)), value
+        )
+        (self.prepare if constant else self.body).append(Nest(loops, (store,), link, "sum", summed))
 
     def _weighted(self, total: Reduce) -> tuple[Expr, Expr]:
         """The term of a sum as a table of constant weights, times the rest."""

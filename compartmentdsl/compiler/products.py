@@ -41,18 +41,18 @@ def as_product(nest: Nest) -> Product | None:
 
 def multiply(code: Function, pointers: list[str], integers: list[Integer]) -> None:
     """Call the routine, with the arguments that `_POINTERS` and `_INTEGERS` name. It is written once in a module."""
-    if not any(part.startswith("define internal void @product(") for part in code.module.parts):
+    if not code.module.defines("product"):
         _write(code.module)
-    code.do(f"call void @product({_arguments(pointers, integers)})")
+    code.do(f"call void @product({arguments(pointers, integers)})")
 
 
-def _arguments(pointers: list[str], integers: list[Integer]) -> str:
+def arguments(pointers: list[str], integers: list[Integer]) -> str:
     return ", ".join([*(f"ptr {pointer}" for pointer in pointers), *(f"i64 {integer}" for integer in integers)])
 
 
 def _write(module: Module) -> None:
     """Plain loops serve where no tile fits, and where a sum is not a number: a zero weight must count for nothing."""
-    names = _arguments([f"%{name}" for name in _POINTERS], [f"%{name}" for name in _INTEGERS])
+    names = arguments([f"%{name}" for name in _POINTERS], [f"%{name}" for name in _INTEGERS])
     code = Function(module, f"internal void @product({names}) noinline")
     code.entry += [f"%sum.{row} = alloca {_VECTOR}" for row in range(TILE_ROWS)]
     code.entry += ["%sum = alloca double", f"%check = alloca {_VECTOR}"]
@@ -84,8 +84,14 @@ def _start(code: Function, tile: str, size: str, side: int) -> Integer:
     return code.extreme("min", code.multiply(tile, side), code.add(size, -side))
 
 
-def _at(code: Function, array: str, row: Integer, stride: str, offset: Integer) -> str:
+def at(code: Function, array: str, row: Integer, stride: Integer, offset: Integer) -> str:
     return code.let(f"getelementptr double, ptr {array}, i64 {code.add(code.multiply(row, stride), offset)}")
+
+
+def splat(code: Function, number: str, lanes: int) -> str:
+    kind = f"<{lanes} x double>"
+    first = code.let(f"insertelement {kind} poison, double {number}, i32 0")
+    return code.let(f"shufflevector {kind} {first}, {kind} poison, <{lanes} x i32> zeroinitializer")
 
 
 def _tile(code: Function, top: Integer, left: Integer) -> None:
@@ -93,33 +99,31 @@ def _tile(code: Function, top: Integer, left: Integer) -> None:
     for total in rows:
         code.do(f"store {_VECTOR} zeroinitializer, ptr {total}")
     with code.loop(0, "%depth") as step:
-        b = code.let(f"load {_VECTOR}, ptr {_at(code, '%b', step, '%b.step', left)}, align 8")
+        b = code.let(f"load {_VECTOR}, ptr {at(code, '%b', step, '%b.step', left)}, align 8")
         for total, row in rows.items():
-            a = code.let(f"load double, ptr {_at(code, '%a', row, '%a.row', code.multiply(step, '%a.step'))}")
-            a = code.let(f"insertelement {_VECTOR} poison, double {a}, i32 0")
-            a = code.let(f"shufflevector {_VECTOR} {a}, {_VECTOR} poison, <{TILE_COLUMNS} x i32> zeroinitializer")
-            _add(code, _VECTOR, total, code.let(f"fmul contract {_VECTOR} {a}, {b}"))
+            a = code.let(f"load double, ptr {at(code, '%a', row, '%a.row', code.multiply(step, '%a.step'))}")
+            accumulate(code, _VECTOR, total, code.let(f"fmul contract {_VECTOR} {splat(code, a, TILE_COLUMNS)}, {b}"))
     for total, row in rows.items():
         value = code.let(f"load {_VECTOR}, ptr {total}")
-        code.do(f"store {_VECTOR} {value}, ptr {_at(code, '%out', row, '%out.row', left)}, align 8")
-        _add(code, _VECTOR, "%check", value)
+        code.do(f"store {_VECTOR} {value}, ptr {at(code, '%out', row, '%out.row', left)}, align 8")
+        accumulate(code, _VECTOR, "%check", value)
 
 
 def _element(code: Function, row: str, column: str) -> None:
     code.do("store double 0.0, ptr %sum")
     with code.loop(0, "%depth") as step:
-        a = code.let(f"load double, ptr {_at(code, '%a', row, '%a.row', code.multiply(step, '%a.step'))}")
-        b = code.let(f"load double, ptr {_at(code, '%b', step, '%b.step', column)}")
+        a = code.let(f"load double, ptr {at(code, '%a', row, '%a.row', code.multiply(step, '%a.step'))}")
+        b = code.let(f"load double, ptr {at(code, '%b', step, '%b.step', column)}")
         counts = code.let(f"and i1 {code.let(f'fcmp une double {a}, 0.0')}, {code.let(f'fcmp une double {b}, 0.0')}")
-        _add(
+        accumulate(
             code,
             "double",
             "%sum",
             code.let(f"select i1 {counts}, double {code.let(f'fmul double {a}, {b}')}, double 0.0"),
         )
-    code.do(f"store double {code.let('load double, ptr %sum')}, ptr {_at(code, '%out', row, '%out.row', column)}")
+    code.do(f"store double {code.let('load double, ptr %sum')}, ptr {at(code, '%out', row, '%out.row', column)}")
 
 
-def _add(code: Function, kind: str, total: str, term: str) -> None:
+def accumulate(code: Function, kind: str, total: str, term: str) -> None:
     so_far = code.let(f"load {kind}, ptr {total}")
     code.do(f"store {kind} {code.let(f'fadd contract {kind} {so_far}, {term}')}, ptr {total}")

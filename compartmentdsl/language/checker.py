@@ -100,7 +100,7 @@ def _build(context: Declarations, name: str) -> Values | None:
     context.faults += rules.constants(system)
     if context.has_errors:
         return None
-    values = Values(with_delays(system))
+    values = Values(with_delays(system), relink=True)
     return values if system.compartments else None
 
 

@@ -41,7 +41,7 @@ def heading(values: Values) -> str:
 def model_summary(values: Values) -> str:
     system = values.system
     time = f"discrete, in steps of {values.params[STEP.name]:g}" if system.discrete else "continuous"
-    dims = [f"{dim} ({size:,})" for dim, size in zip(system.dims, values.sizes, strict=True) if not is_internal(dim)]
+    dims = [f"{dim} ({size:,})" for dim, size in zip(system.dims, values.sizes, strict=False) if not is_internal(dim)]
     states = sum(int(np.prod(values.states.shapes[name])) for name in system.compartments)
     statements = {flow.span for flow in system.flows}
     parts = [(len(statements), "flow"), (len(system.equations), "equation"), (len(system.events), "event")]

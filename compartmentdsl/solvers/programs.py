@@ -33,10 +33,19 @@ class Programs:
         self._consequences: dict[int, Consequence] = {}
         self._triggers: dict[bool, tuple[Triggers, Kernel] | None] = {}
         self._softened: dict[tuple[Ramp, ...], Programs] = {}
+        self._relinked = {tuple(system.linked.items()): self}
         self.memo: dict[Any, Any] = {}  # what else is worth keeping from run to run
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Programs, (self.system,)
+
+    def for_links_of(self, system: System) -> Programs:
+        """For the same system, in which other tables may be held as their links."""
+        key = tuple(system.linked.items())
+        if key not in self._relinked:
+            self._relinked[key] = Programs(system)
+            self._relinked[key]._relinked = self._relinked
+        return self._relinked[key]
 
     @cached_property
     def formulas(self) -> list[Definition]:

@@ -312,6 +312,7 @@ class System:
     movements: tuple[Movement, ...] = ()
     boundaries: tuple[Equation, ...] = ()
     stated: System | None = None  # before its continuous axes were rewritten, and so with no fluxes yet
+    linked: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # tables, each with the axes of its links
 
     @cached_property
     def axes(self) -> tuple[str, ...]:
@@ -342,7 +343,8 @@ class System:
     @cached_property
     def packed_params(self) -> dict[str, Definition]:
         """The parameter vector. Single numbers come first, since the sizes of the arrays may be among them."""
-        return dict(sorted(self.params.items(), key=lambda item: bool(item[1].indices)))
+        whole = [(name, param) for name, param in self.params.items() if name not in self.linked]
+        return dict(sorted(whole, key=lambda item: bool(item[1].indices)))
 
     @cached_property
     def lags(self) -> tuple[Definition, ...]:

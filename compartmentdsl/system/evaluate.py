@@ -11,12 +11,14 @@ import numpy as np
 from .. import limits
 from ..diagnostics import counted, error
 from ..tables.arrays import Classes, Floats
+from ..tables.sparse import Sparse, longest_axes
 from .description import System, centres_of
-from .expressions import Axis, Const, Data, Expr, Index, Listed, Op, Reduce, Ref, Time
+from .expressions import Axis, Const, Data, Expr, Index, Listed, Op, Reduce, Ref, Time, ordered
 from .functions import CURVES, ON_ARRAYS, curve
+from .links import LinkSum, along_links, is_wide, through_wide_lets
 
 _REDUCTIONS: dict[str, Any] = {"sum": np.add, "min": np.minimum, "max": np.maximum}
-_LARGEST_GRID = 4_000_000  # past this, a sum is taken a class at a time
+LARGEST_GRID = 4_000_000  # past this, a sum is taken some classes at a time
 
 
 class Evaluator:
@@ -24,6 +26,7 @@ class Evaluator:
 
     def __init__(self, system: System, arrays: Mapping[str, Any], t: float = math.nan) -> None:
         self.system, self.arrays, self.t = system, dict(arrays), t
+        self._tables: dict[tuple[Any, ...], Floats | Sparse] = {}
 
     def size(self, dim: str) -> int:
         return int(self.number(self.system.dims[dim].size))
@@ -67,6 +70,26 @@ class Evaluator:
         value = self.on(expr, grid, len(shape))
         return value if value.shape == shape else np.broadcast_to(value, shape)
 
+    def over_links(self, expr: Expr, indices: Sequence[Index], ends: Mapping[Index, Any]) -> Floats:
+        """The value at every combination of `indices`, and along the last axes, at these positions of some others."""
+        links = np.broadcast_shapes(*map(np.shape, ends.values()))
+        shape = self.shape([index.dim for index in indices]) + links
+        grid = dict(zip(indices, np.indices(shape, dtype=float, sparse=True), strict=False))
+        grid |= {index: at.astype(float) for index, at in ends.items()}
+        return np.broadcast_to(self.on(expr, grid, len(shape)), shape)
+
+    def table(self, data: Data) -> Floats | Sparse:
+        """A file's table, or a given one. One of very many classes that lists few of them stays such a list."""
+        if (data.table, data.dims) not in self._tables:
+            axes, shape = [Classes(dim, self.labels(dim)) for dim in data.dims], self.shape(data.dims)
+            listed = getattr(data.table, "entries", None) if len(shape) > 1 and math.prod(shape) > 10_000 else None
+            entries = listed(axes) if listed else None
+            if entries and 8 * len(entries[0]) < math.prod(shape):
+                self._tables[data.table, data.dims] = Sparse.of(shape, longest_axes(shape), *entries)
+            else:
+                self._tables[data.table, data.dims] = data.table.arrange(axes)
+        return self._tables[data.table, data.dims]
+
     def on(self, expr: Expr, grid: Mapping[Index, Any], rank: int) -> Floats:
         """The value where each index has these positions, which are arrays with `rank` axes."""
         with np.errstate(all="ignore"):
@@ -86,6 +109,8 @@ class Evaluator:
                 if expr not in known:
                     known[expr] = self._reduce(expr, grid, rank)
                 return known[expr]
+            case Ref("let", name) if self.system.linked and is_wide(self.system, self.system.lets[name].dims):
+                return self._value(through_wide_lets(self.system, expr), grid, rank, known)
             case Op(name, (x, *tables)) if name in CURVES:
                 rows = [self._row(table, grid, rank, known) for table in tables]
                 return curve(name, self._value(x, grid, rank, known), *rows)
@@ -103,7 +128,7 @@ class Evaluator:
         if isinstance(expr, Ref):
             return _read(self.array(expr.name), args)
         if isinstance(expr, Data):
-            return _read(expr.table.arrange([Classes(dim, self.labels(dim)) for dim in expr.dims]), args)
+            return _read(self.table(expr), args)
         assert isinstance(expr, Listed)
         self.check_length(expr)
         position, *items = args
@@ -121,15 +146,34 @@ class Evaluator:
             )
 
     def _reduce(self, expr: Reduce, grid: Mapping[Index, Any], rank: int) -> Any:
+        if self.system.linked:
+            total = Reduce(expr.op, expr.index, through_wide_lets(self.system, expr.body))
+            summed = along_links(self.system, total)
+            if isinstance(summed, LinkSum):
+                indices = (*ordered(total.free - {summed.owner}), summed.owner)
+                return _read(self._sum_of_links(total, summed, indices[:-1]), [grid[index] for index in indices])
+            if summed:
+                return self._value(summed, grid, rank, {})
         size, combine = self.size(expr.index.dim), _REDUCTIONS[expr.op]
         width = math.prod(np.broadcast_shapes(*(np.shape(grid[index]) for index in expr.free)))
-        stride, result = max(1, _LARGEST_GRID // width), None
+        stride, result = max(1, LARGEST_GRID // max(1, width)), None
         for start in range(0, size, stride):
             positions = np.arange(start, min(size, start + stride), dtype=float).reshape(-1, *[1] * rank)
             body = self._value(expr.body, {**grid, expr.index: positions}, rank + 1, {})
             part = combine.reduce(np.broadcast_to(body, np.broadcast_shapes(np.shape(body), positions.shape)), axis=0)
             result = part if result is None else combine(result, part)
         return result
+
+    def _sum_of_links(self, total: Reduce, summed: LinkSum, indices: Sequence[Index]) -> Floats:
+        """Over these indices, and then the owner."""
+        ends = self.arrays[summed.order.table].ends
+        owners, others = ends[::-1] if summed.order.side else ends
+        result = np.zeros(self.shape([index.dim for index in (summed.owner, *indices)]))
+        stride = max(1, LARGEST_GRID // result[0].size)
+        for start in range(0, len(owners), stride):
+            some = {summed.owner: owners[start : start + stride], total.index: others[start : start + stride]}
+            np.add.at(result, some[summed.owner], np.moveaxis(self.over_links(total.body, indices, some), -1, 0))
+        return np.moveaxis(result, 0, -1)
 
 
 def literal(expr: Expr) -> float | None:

@@ -161,6 +161,8 @@ class Listed(Expr):
 
 
 class Arrangeable(Protocol):
+    """A table. One that can list its few elements that are not zero also has `entries`; see `Evaluator.table`."""
+
     def arrange(self, axes: Sequence[Classes]) -> Floats: ...
 
 

@@ -7,6 +7,7 @@ import itertools
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ import numpy as np
 from .. import limits
 from ..diagnostics import Diagnostic, ModelError, Span, error
 from ..tables.arrays import Floats
+from ..tables.sparse import Sparse
 from .algebra import choose
 from .bounds import (
     Subscript,
@@ -28,6 +30,8 @@ from .bounds import (
 from .description import START, STEP, Definition, Setting, System, centres_of, is_internal, stage_of, width_of
 from .evaluate import Evaluator, literal
 from .expressions import Axis, Const, Expr, Index, Reduce, Ref, refs, transform, walk
+from .links import arrays_of, unfolded
+from .sparsity import linked, pair_to_link, targets_of_set
 
 
 def in_order(needs: Mapping[str, Iterable[str]], definitions: Mapping[str, Definition]) -> list[str]:
@@ -131,8 +135,13 @@ class Values:
     """The parameters, the sizes of the dimensions and the initial state, all checked. It never changes."""
 
     def __init__(
-        self, system: System, formulas: Mapping[str, Definition] | None = None, earlier: Values | None = None
+        self,
+        system: System,
+        formulas: Mapping[str, Definition] | None = None,
+        earlier: Values | None = None,
+        relink: bool = False,
     ) -> None:
+        """With `relink`, it chooses which tables to hold as links, and so its system may need other code."""
         self.system = system
         self.formulas = system.params if formulas is None else formulas
         changed = [n for n, d in self.formulas.items() if earlier is None or d is not earlier.formulas[n]]
@@ -143,14 +152,16 @@ class Values:
             self._plan = _Dependencies(system, self.formulas)
         affected = self._plan.affected(frozenset(changed))
         self.params: dict[str, Any] = dict(earlier.params) if earlier else {}
-        self._compute(affected, {})
-        if earlier and self._plan.sizes.isdisjoint(affected):
+        self._compute(affected, {}, relink)
+        keeps_links = earlier is not None and self._has_the_links_of(earlier)
+        if earlier and keeps_links and self._plan.sizes.isdisjoint(affected):
             self.sizes: tuple[int, ...] = earlier.sizes
             self.states: Layout = earlier.states
             self.packing: Layout = earlier.packing
         else:
             self._lay_out()
-        if not earlier or self._plan is not earlier._plan or not self._plan.structure.isdisjoint(affected):
+        is_alike = earlier and keeps_links and self._plan is earlier._plan
+        if not earlier or not is_alike or not self._plan.structure.isdisjoint(affected):
             self._check_structure(self._plan.subscripts)
             self.structure: object = object()  # shared by all the values whose subscripts reach the same classes
         else:
@@ -165,7 +176,7 @@ class Values:
         if system.movements:
             check_coefficients(self.at(self.start, self.initial), system.movements)
 
-    def changed(self, settings: Iterable[Setting]) -> Values:
+    def changed(self, settings: Iterable[Setting], relink: bool = False) -> Values:
         formulas, settings = dict(self.formulas), list(settings)
         for name, value, where, span in settings:
             old = formulas[name]
@@ -174,7 +185,7 @@ class Values:
             value = choose(where, value, old.value)
             formulas[name] = Definition(name, old.indices, value, span, old.description, old.bounds)
         try:
-            values = Values(self.system, formulas, self)
+            values = Values(self.system, formulas, self, relink)
         except RecursionError:
             raise error("E109", "too many settings are laid over each other", None, "give the whole array") from None
         for setting in settings:
@@ -217,6 +228,8 @@ class Values:
         twin = self.for_system(self.system)
         twin.params = dict(self.params)
         twin._compute(self._plan.affected(frozenset(chosen)), chosen)
+        if not twin._has_the_links_of(self):
+            raise error("E214", "a `set` has moved the entries of a large table", None, "multiply the table instead")
         twin.vector = twin.packing.pack(twin.params)
         if steady := [movement for movement in self.system.movements if self.system.is_constant(movement.law)]:
             check_coefficients(twin.at(self.start), steady)
@@ -260,7 +273,7 @@ class Values:
         state.flags.writeable = False
         return state
 
-    def _compute(self, names: Sequence[str], chosen: Mapping[str, tuple[Any, Any]]) -> None:
+    def _compute(self, names: Sequence[str], chosen: Mapping[str, tuple[Any, Any]], relink: bool = False) -> None:
         numbers = Evaluator(self.system, self.params)
         faults: list[Diagnostic] = []
         failed: set[str] = set()
@@ -271,6 +284,9 @@ class Values:
                     raise ModelError
                 if name in chosen:
                     value: Any = np.where(*chosen[name], numbers.over(formula.value, formula.indices))
+                elif len(formula.indices) > 1 and (table := self._as_links(numbers, formula, relink)):
+                    value = table
+                    self.params.update(arrays_of(name, table))
                 elif formula.indices:
                     value = numbers.over(formula.value, formula.indices)
                     if name.startswith(knots_of("")) and not (np.diff(value) >= 0).all():
@@ -287,10 +303,29 @@ class Values:
         if faults:
             raise ModelError(*faults)
 
+    def _as_links(self, numbers: Evaluator, formula: Definition, relink: bool) -> Sparse | None:
+        name, system, earlier = formula.name, self.system, self.params.get(formula.name)
+        pair = pair_to_link(numbers, formula) if relink else system.linked.get(name)
+        table = None
+        if pair:
+            is_steady = name not in self._plan.affected(targets_of_set(system))
+            table = linked(numbers, formula, pair, relink, is_steady, earlier if isinstance(earlier, Sparse) else None)
+        if (table and table.pair) != system.linked.get(name):
+            tables = {other: axes for other, axes in system.linked.items() if other != name}
+            tables |= {name: table.pair} if table else {}
+            stated = system.stated and replace(system.stated, linked=tables)
+            self.system = numbers.system = replace(system, linked=tables, stated=stated)
+        return table
+
+    def _has_the_links_of(self, other: Values) -> bool:
+        if list(self.system.linked.items()) != list(other.system.linked.items()):
+            return False
+        return all(self.params[name].has_the_links_of(other.params[name]) for name in self.system.linked)
+
     def _lay_out(self) -> None:
-        numbers = Evaluator(self.system, self.params)
-        self.sizes = numbers.shape(list(self.system.dims))
-        self.packing = Layout({name: numbers.shape(d.dims) for name, d in self.system.packed_params.items()})
+        numbers = Evaluator(unfolded(self.system), self.params)
+        self.sizes = numbers.shape(list(numbers.system.dims))  # of the dimensions, and then of the links
+        self.packing = Layout({name: numbers.shape(d.dims) for name, d in numbers.system.packed_params.items()})
         self.states = Layout({name: numbers.shape(d.dims) for name, d in self.system.states.items()})
         if self.states.size > limits.STATES:
             largest = max(self.system.compartments.values(), key=lambda d: math.prod(self.states.shapes[d.name]))
@@ -368,6 +403,8 @@ def _out_of_range(numbers: Evaluator, formula: Definition) -> list[Diagnostic]:
     low, high = map(numbers.number, formula.bounds)
     value = numbers.arrays[formula.name]
     if not formula.indices and low <= value <= high:
+        return []
+    if isinstance(value, Sparse) and low <= value.values.min(initial=0) and value.values.max(initial=0) <= high:
         return []
     value = np.asarray(value)
     return [

@@ -12,13 +12,18 @@ from .arrays import Classes, Floats, Positions, first_repeat, locate
 
 
 class Given:
-    """A copy of a list, an array, a mapping, or an object of pandas or xarray."""
+    """A copy of a list, an array, a mapping, an object of pandas or xarray, or a sparse array of SciPy."""
 
     def __init__(self, name: str, value: Any) -> None:
         self._name = name
         self._dimensions = [str(dimension) for dimension in getattr(value, "dims", ())]
         self._labels: list[list[str] | None] = []
-        if isinstance(value, Mapping):
+        self._listed: tuple[tuple[int, ...], Positions] | None = None  # the shape and the places of a sparse array
+        if hasattr(value, "tocoo"):
+            listed = value.tocoo(copy=True)
+            listed.sum_duplicates()
+            self._listed, value = (listed.shape, np.ravel_multi_index(listed.coords, listed.shape)), listed.data
+        elif isinstance(value, Mapping):
             self._labels, value = _nested(name, value)
         elif self._dimensions:
             self._labels = [_labels(value.indexes.get(dimension)) for dimension in value.dims]
@@ -33,9 +38,19 @@ class Given:
         if not np.isfinite(self._array).all():
             raise error("E401", f"the value for `{name}` is not finite")
 
+    def entries(self, axes: Sequence[Classes]) -> tuple[Positions, Floats] | None:
+        if self._listed is None:
+            return None
+        self._check_shape(self._listed[0], axes)
+        return self._listed[1], self._array
+
     def arrange(self, axes: Sequence[Classes]) -> Floats:
         array, labels = self._array, self._labels or [None] * self._array.ndim
         names, shape = [axis.name for axis in axes], tuple(len(axis.labels) for axis in axes)
+        if entries := self.entries(axes):
+            array = np.zeros(shape)
+            array.flat[entries[0]] = entries[1]
+            return array
         if array.ndim == 0:
             return np.full(shape, array)
         if len(names) == len(set(names)) == array.ndim and set(self._dimensions) & set(names):
@@ -45,10 +60,13 @@ class Given:
         for at, (given, axis) in enumerate(zip(labels, axes, strict=True) if array.ndim == len(axes) else ()):
             if given is not None:
                 array = array.take(np.argsort(self._positions(given, axis)), axis=at)
-        if array.shape != shape:
-            wanted = f"shape {shape}, over {', '.join(names)}" if axes else "a single number"
-            raise error("E401", f"the value for `{self._name}` has shape {array.shape}, but it needs {wanted}")
+        self._check_shape(array.shape, axes)
         return array
+
+    def _check_shape(self, given: tuple[int, ...], axes: Sequence[Classes]) -> None:
+        if given != (shape := tuple(len(axis.labels) for axis in axes)):
+            wanted = f"shape {shape}, over {', '.join(axis.name for axis in axes)}" if axes else "a single number"
+            raise error("E401", f"the value for `{self._name}` has shape {given}, but it needs {wanted}")
 
     def _positions(self, labels: Sequence[str], axis: Classes) -> Positions:
         positions = locate(labels, axis, lambda _: None)

@@ -110,6 +110,6 @@ def test_a_tiny_risk_keeps_its_digits():
 def test_the_code_is_the_same_length_for_any_size():
     def lines(count):
         model = pop.parse(f"dim p = 1..{count}\ncompartment N[p]\nN -> N[j] rate N[j] / sum(N for p) for j in p")
-        return emit(model._values.system, model._programs.rhs.program).count("\n")
+        return emit(model._values.system, model._programs.rhs.program)[0].count("\n")
 
-    assert lines(100) == lines(100_000)
+    assert lines(100) < lines(30_000) == lines(3_000_000)  # the large ones have the lines that share out their loops

@@ -12,6 +12,7 @@ from ... import limits
 from ...diagnostics import error
 from ...system.algebra import all_of, conjuncts, op
 from ...system.expressions import ONE, ZERO, Const, Expr, Index, Op, Ref, ordered
+from ...system.links import unfolded
 from ...system.values import Values
 from ...tables.arrays import Floats
 
@@ -44,7 +45,7 @@ def _settable(values: Values) -> frozenset[str]:
 class Census:
     def __init__(self, values: Values) -> None:
         self.values, self.system, self.numbers = values, values.system, values.at(values.start)
-        self._sizes = dict(zip(self.system.dims, values.sizes, strict=True))
+        self._sizes = dict(zip(unfolded(self.system).dims, values.sizes, strict=True))
         self._settable = _settable(values)
         self._supports: dict[Expr, Expr] = {}
 
