@@ -114,7 +114,7 @@ def check_subscript(values: Evaluator, subscript: Subscript) -> Diagnostic | Non
 def check_picks(values: Evaluator, setting: Setting) -> None:
     """A setting whose subscripts pick no element would change nothing, and say nothing."""
     indices = ordered(setting.where.free)
-    if not values.over(setting.where, indices).any():
+    if not all(values.over(pick, ordered(pick.free)).any() for pick in conjuncts(setting.where)):
         ends = (f"`{i.dim}` runs from {values.labels(i.dim)[0]} to {values.labels(i.dim)[-1]}" for i in indices)
         message = f"a subscript that is set for `{setting.name}` is off the end, or not a whole number"
         raise error("E208", message, setting.span, "; ".join(ends))
