@@ -23,3 +23,10 @@ __all__ = [
     "load",
     "parse",
 ]
+
+
+def load_ipython_extension(shell: object) -> None:
+    """IPython calls this on `%load_ext compartmentdsl`, which adds the cell magic `%%pop`."""
+    from .editor.magic import register
+
+    register(shell)

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
-from . import analyses, front, library, run, showing, studies  # noqa: F401 (each adds its commands to the group)
+import os
+
+from . import analyses, front, library, lsp, run, showing, studies  # noqa: F401 (each adds its commands to the group)
 from .group import pop
 from .terminal import guarded
 
 
 def main() -> None:
+    if os.environ.get("_POP_COMPLETE"):  # a shell is asking
+        from .completion import attach
+
+        attach(pop)
     guarded(pop)

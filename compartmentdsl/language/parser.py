@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import sys
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -17,7 +18,7 @@ from .mistakes import explain
 from .scanner import RESERVED, Token, statements
 from .syntax import ABSENT, Node
 
-_OPENERS = frozenset(
+OPENERS = frozenset(
     {"model", "time", "dim", "param", "compartment", "let", "output", "scenario", "run", "infected", "new"}
     | {"next", "history", "set", "diffuse", "drift", "boundary"}
 )
@@ -32,7 +33,7 @@ def parse(source: Source) -> tuple[list[Node], list[Diagnostic]]:
         try:
             if isinstance(tokens, Diagnostic):
                 raise ModelError(tokens)
-            trees.append(_statement(source, tokens))
+            trees.append(statement(source, tokens))
         except ModelError as fault:
             faults += fault.diagnostics
         if len(faults) >= limits.ERRORS_SHOWN:
@@ -47,7 +48,7 @@ def parse_expression(source: Source) -> Node:
     if isinstance(found[0], Diagnostic):
         raise ModelError(found[0])
     lead = [Token("NAME", "let", 0, 0), Token("NAME", "x", 0, 0), Token("symbol", "=", 0, 0)]
-    *_, value, description = _statement(source, lead + found[0]).parts
+    *_, value, description = statement(source, lead + found[0]).parts
     if description:
         raise error("E103", "expected one value", description.span, _ONE_VALUE)
     return value
@@ -67,7 +68,7 @@ def _grammar() -> tuple[lark.Lark, dict[str, str]]:
     return parser, {t.pattern.value: t.name for t in parser.terminals if t.pattern.type == "str"}
 
 
-def _statement(source: Source, tokens: list[Token]) -> Node:
+def statement(source: Source, tokens: list[Token]) -> Node:
     grammar, terminals = _grammar()
     state = grammar.parse_interactive("")
     for at, token in enumerate([*tokens, Token("$END", "", tokens[-1].end, tokens[-1].end)]):
@@ -75,18 +76,37 @@ def _statement(source: Source, tokens: list[Token]) -> Node:
         try:
             tree = state.feed_token(lark.Token(terminal, token.text, token.start, 1, 1, 1, 1, token.end))
         except lark.UnexpectedToken:
-            raise ModelError(explain(source, tokens, at, _expected(tokens[:at]))) from None
+            raise ModelError(explain(source, tokens, at, expected(tokens[:at]))) from None
     return _node(source, tree, 0)
 
 
-def _expected(tokens: list[Token]) -> set[str]:
-    """What could follow these tokens, as it is spelt."""
+def expected(tokens: list[Token]) -> set[str]:
+    """What could follow these tokens, as it is spelt. Nothing can, if they have a fault."""
     grammar, terminals = _grammar()
     state = grammar.parse_interactive("")
-    for at, token in enumerate(tokens):
-        state.feed_token(lark.Token(_terminal(state, [*tokens, token], at, terminals), token.text))
+    ahead = [*tokens, *tokens[-1:]]  # so that a word alone opens its statement
+    try:
+        for at, token in enumerate(tokens):
+            state.feed_token(lark.Token(_terminal(state, ahead, at, terminals), token.text))
+    except lark.UnexpectedToken:
+        return set()
     spelling = {name: text for text, name in terminals.items()}
     return {spelling.get(name, name) for name in state.accepts()}
+
+
+def keywords(tokens: list[Token]) -> set[Token]:
+    """Those of a statement's words that are keywords where they stand. Past a fault, only the reserved ones are."""
+    grammar, terminals = _grammar()
+    found = {token for token in tokens if token.kind == "NAME" and token.text in RESERVED}
+    unsure = [at for at, t in enumerate(tokens) if t.kind == "NAME" and t.text in terminals and t not in found]
+    state = grammar.parse_interactive("")
+    with suppress(lark.UnexpectedToken):
+        for at, token in enumerate(tokens[: unsure[-1] + 1] if unsure else ()):
+            terminal = _terminal(state, tokens, at, terminals)
+            if token.kind == "NAME" and terminal != "NAME":
+                found.add(token)
+            state.feed_token(lark.Token(terminal, token.text))
+    return found
 
 
 def _terminal(state: Any, tokens: list[Token], at: int, terminals: dict[str, str]) -> str:
@@ -96,7 +116,7 @@ def _terminal(state: Any, tokens: list[Token], at: int, terminals: dict[str, str
     if kind != "NAME" or text not in terminals:
         return kind
     if at == 0:
-        opens = text in _OPENERS and len(tokens) > 1 and tokens[1].kind == "NAME"
+        opens = text in OPENERS and len(tokens) > 1 and tokens[1].kind == "NAME"
         return terminals[text] if opens else kind
     keyword = terminals[text]
     # The table of an LALR state lists too much, so the slow and exact question is asked where it matters.

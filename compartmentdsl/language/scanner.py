@@ -67,6 +67,18 @@ def statements(source: Source) -> Iterator[list[Token] | Diagnostic]:
             yield found
 
 
+def pieces(text: str) -> Iterator[Token]:
+    """All of a text, right or wrong, so with the kinds `skip` (space or a comment), `newline` and `stray` too."""
+    for match in _TOKEN.finditer(text):
+        kind = match.lastgroup or ""
+        yield Token(kind, _normal(kind, match.group()), *match.span())
+
+
+def goes_on(last: Token) -> bool:
+    """Whether a line that ends in this token is continued on the next."""
+    return last.kind != "STRING" and last.text in _GOES_ON
+
+
 def _statement(source: Source, position: int) -> tuple[list[Token] | Diagnostic, int]:
     tokens: list[Token] = []
     brackets: list[Token] = []
@@ -74,7 +86,7 @@ def _statement(source: Source, position: int) -> tuple[list[Token] | Diagnostic,
     for match in _TOKEN.finditer(source.text, position):
         kind, text, span = match.lastgroup or "", match.group(), Span(source, *match.span())
         if kind == "newline":
-            if not brackets and not (tokens and tokens[-1].kind != "STRING" and tokens[-1].text in _GOES_ON):
+            if not brackets and not (tokens and goes_on(tokens[-1])):
                 return fault or tokens, match.end()
         elif kind == "stray":
             fault = fault or _stray(text, span)

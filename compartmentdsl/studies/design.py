@@ -13,7 +13,7 @@ from .. import limits
 from ..diagnostics import error, listing
 from ..tables.arrays import Floats
 
-_DISTRIBUTIONS = {"uniform": "LO:HI", "loguniform": "LO:HI", "normal": "MEAN:SD", "lognormal": "MEANLOG:SDLOG"}
+DISTRIBUTIONS = {"uniform": "LO:HI", "loguniform": "LO:HI", "normal": "MEAN:SD", "lognormal": "MEANLOG:SDLOG"}
 _GRIDS = "write `LO:HI:N` for N even values, `LO:HI:N:log` for even ratios, or a list, `A,B,C`"
 
 
@@ -108,8 +108,8 @@ def _axis(name: str, given: str | Iterable[float]) -> Floats:
 
 def _drawn(name: str, text: str, shares: Floats) -> Floats:
     kind, *parts = (part.strip() for part in str(text).split(":"))
-    forms = "write " + listing(f"{known}:{form}" for known, form in _DISTRIBUTIONS.items()).replace(" and ", " or ")
-    if kind not in _DISTRIBUTIONS or len(parts) != 2:
+    forms = "write " + listing(f"{known}:{form}" for known, form in DISTRIBUTIONS.items()).replace(" and ", " or ")
+    if kind not in DISTRIBUTIONS or len(parts) != 2:
         raise error("E402", f"`{text}` is not a distribution for `{name}`", None, forms)
     a, b = (float(_number(name, part, forms)) for part in parts)
     is_normal, is_logarithm = kind.endswith("normal"), kind.startswith("log")

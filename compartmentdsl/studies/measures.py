@@ -25,8 +25,8 @@ from .batch import Batch, batch_of
 from .quantities import listed, quantity, reads_incidence, with_quantities
 from .runs import RunFlags, planned
 
-_OF_THE_START = ("R0", "growth")
-_OF_A_RUN = ("final", "max", "argmax", "min", "argmin")
+OF_THE_START = ("R0", "growth")
+OF_A_RUN = ("final", "max", "argmax", "min", "argmin")
 _FORMS = "the measures are `R0`, `growth`, and `final:X`, `max:X`, `argmax:X`, `min:X` and `argmin:X` of any X"
 _ROUGH = 0.01  # of a peak, which may lie between two rows
 _FEW_ROWS = 5
@@ -171,7 +171,7 @@ class Measures:
 
     def _plan(self, values: Values) -> Plan:
         plan = planned(values, self._running, self._selected, self._flags)
-        needs_rows = any(kind in _OF_A_RUN[1:] for kind, _ in self._columns)
+        needs_rows = any(kind in OF_A_RUN[1:] for kind, _ in self._columns)
         if needs_rows or any(counter.kind == "incidence" for counter in values.system.counters):
             return plan
         return plan._replace(times=plan.times[-1:])
@@ -213,7 +213,7 @@ class Measures:
 
 def _parsed(heading: str) -> tuple[str, str]:
     kind, colon, text = (part.strip() for part in heading.partition(":"))
-    if kind not in (_OF_A_RUN if colon else _OF_THE_START) or bool(colon) != bool(text):
-        close = suggest(kind, _OF_A_RUN if colon else _OF_THE_START)
+    if kind not in (OF_A_RUN if colon else OF_THE_START) or bool(colon) != bool(text):
+        close = suggest(kind, OF_A_RUN if colon else OF_THE_START)
         raise error("E402", f"there is no measure `{heading}`", None, "; ".join(filter(None, [_FORMS, close])))
     return kind, text

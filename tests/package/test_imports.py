@@ -25,12 +25,14 @@ LAYERS = [
     {"result", "exchange"},
     {"studies"},
     {"model"},
+    {"editor"},
     {"__init__"},
     {"cli"},
     {"__main__"},
 ]
 LAYER_OF = {part: number for number, layer in enumerate(LAYERS) for part in layer}
 SLOW = {"scipy", "networkx", "sympy", "matplotlib", "openpyxl", "pandas", "xarray", "libsbml", "dask", "distributed"}
+SLOW |= {"pygls", "lsprotocol", "pygments", "IPython", "asyncio"}
 
 
 def imported(path):
@@ -66,7 +68,9 @@ def test_a_library_stays_in_its_part(library, part):
     assert users == {part}
 
 
-@pytest.mark.parametrize("arguments", [["-c", "import compartmentdsl"], ["-m", "compartmentdsl", "run", "sir"]])
+@pytest.mark.parametrize(
+    "arguments", [["-c", "import compartmentdsl.cli.completion"], ["-m", "compartmentdsl", "run", "sir"]]
+)
 def test_nothing_slow_is_loaded_at_the_start(arguments, tmp_path):
     line = [sys.executable, "-X", "importtime", *arguments]
     report = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, check=True).stderr

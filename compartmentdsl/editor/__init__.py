@@ -1,0 +1,1 @@
+"""Help with writing a model: the language server, highlighting, and the notebook's cell magic."""
