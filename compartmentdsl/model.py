@@ -27,7 +27,7 @@ from .language.settings import setting
 from .present.table import Chance, Table
 from .result import Result
 from .solvers.driver import Simulation, past_the_data
-from .solvers.plan import METHODS, Plan, Repeats, repeats
+from .solvers.plan import METHODS, Plan, Repeats, repeats, thread_count
 from .solvers.programs import Programs
 from .solvers.reruns import planned_again
 from .studies.results import Fit, Sweep
@@ -150,7 +150,7 @@ class Model:
             return Result(Table(self._values, planned.layout, planned.times.copy(), rows))
         planned = planned._replace(times=planned.times.copy())  # a result's own, which its user may change
         repeated = repeats(self._values, planned, runs, seed, jobs, cluster)
-        simulate = partial(self._sample, repeated, cluster) if repeated else self._simulate
+        simulate = partial(self._sample, repeated, cluster) if repeated else partial(self._simulate, jobs)
         if not rt:
             return Result(simulate(planned, progress))
         from .analysis.invasion.effective import Effective
@@ -160,11 +160,11 @@ class Model:
         parts = [effective.added_to(rows) for rows in table.by_run()]
         return Result(Table(*parts[0][:3], np.concatenate([part[3] for part in parts]), table.chance))
 
-    def _simulate(self, planned: Plan, progress: Callable[[float], None] | None) -> Table:
+    def _simulate(self, jobs: Any, planned: Plan, progress: Callable[[float], None] | None) -> Table:
         simulation = Simulation(self._programs, self._values, planned, progress)
         stepper = simulation.stepper
         try:
-            simulation.finish()
+            simulation.finish(thread_count(jobs))
         except RunError as fault:
             done = stepper.run.row
             fault.result = Result(Table(self._values, planned.layout, planned.times[:done], stepper.rows[:done]))

@@ -19,6 +19,8 @@ _C_TYPES |= {ctypes.POINTER(ctypes.c_double): "double*", ctypes.POINTER(ctypes.c
 _OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.FloorDiv: "sdiv", ast.Mod: "srem"}
 _OPERATORS |= {ast.BitXor: "xor", ast.BitAnd: "and", ast.RShift: "lshr"}
 _COMPARISONS = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge", ast.Eq: "eq", ast.NotEq: "ne"}
+_ATOMICS = {"peek": "load atomic i64, ptr {} acquire, align 8", "add_to": "atomicrmw add ptr {}, {} acq_rel"}
+_ATOMICS |= {"raise_to": "atomicrmw max ptr {}, {} acq_rel"}
 
 
 class _Value(NamedTuple):
@@ -172,6 +174,8 @@ class _Translation:
         return _Value(type, self._code.let(conversion[value.type, type]))
 
     def _constant(self, value: Any) -> _Value:
+        if callable(value):
+            return _Value(value, f"@{self._translator.add(value)}")
         if isinstance(value, tuple):
             name = f"@table.{abs(hash(value))}"
             items = ", ".join(f"double {double(item)}" for item in value)
@@ -252,7 +256,10 @@ class _Translation:
             return _Value("i64", code.whole(values[0].text)) if truncated else self._as(_ANNOTATIONS[name], values[0])
         if name == "offset":
             return _Value(values[0].type, code.let(f"getelementptr double, {values[0]}, {self._as('i64', values[1])}"))
-        if isinstance(function, ast.Attribute):  # a field that points to a function
+        if name in _ATOMICS:
+            address = code.let(f"getelementptr i64, {values[0]}, {values[1]}")
+            return _Value("i64", code.let(_ATOMICS[name].format(address, *values[2:])))
+        if isinstance(function, ast.Attribute) or name in self._variables:  # a pointer to a function
             pointer = self._value(function)
             callee, types = (
                 pointer.text,

@@ -14,6 +14,7 @@ from ..system.values import Values
 from . import faults
 from .agenda import Agenda
 from .breaks import Breaks
+from .crew import Crew
 from .native import record
 from .plan import FIXED, TRANSPORT, Plan
 from .programs import Programs
@@ -48,7 +49,12 @@ class Simulation:
         if self._scheme or self._guard:  # the native loop is not to set off alone, as it does in a sweep
             self.stepper.run.advice = record.REVIEW
 
-    def finish(self) -> None:
+    def finish(self, threads: int | None = 1) -> None:
+        """A large model is shared among so many threads; with None, one for each core."""
+        with Crew(self.stepper, threads) as self._crew:
+            self._finish()
+
+    def _finish(self) -> None:
         stepper, run = self.stepper, self.stepper.run
         system = stepper.values.system
         if system.series:
@@ -115,6 +121,7 @@ class Simulation:
             in_time = int(self._budget * _PAUSE / (now - self._paused_at + 1e-9))
             run.budget = self._budget = max(1, min(4 * self._budget, in_time, _PACE_WINDOW))
             self._paused_at = now
+        self._crew.review()
         if self._progress:
             start = self.stepper.values.start
             self._progress((run.t - start) / (run.until - start))

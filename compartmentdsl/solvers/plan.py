@@ -89,9 +89,13 @@ def plan(
     return Plan(times, names, layout, method, step, rtol, atol or None)
 
 
+def thread_count(jobs: Any) -> int | None:
+    return None if jobs is None else _whole("jobs", jobs, 1, _MOST_JOBS)
+
+
 def repeats(values: Values, planned: Plan, runs: Any, seed: Any, jobs: Any, cluster: Any) -> Repeats | None:
     """None for a method that is not stochastic. A seed that is not given is drawn."""
-    jobs = None if jobs is None else _whole("jobs", jobs, 1, _MOST_JOBS)
+    jobs = thread_count(jobs)
     if planned.method not in STOCHASTIC:
         for name, value in (("runs", runs), ("seed", seed), ("cluster", cluster)):
             if value is not None:

@@ -114,7 +114,8 @@ class Programs:
 
 _EXPORTED: dict[str, Sequence[str]] = {
     "advance": ("begin", "advance"),
-    "tsit5": ("step", "dense"),
+    "team": ("serve",),
+    "tsit5": ("step", "dense", "sample"),
     "radau": ("step", "dense"),
     "elimination": ("linear",),
     "factors": ("linear", "fill"),

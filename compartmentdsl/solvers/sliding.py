@@ -92,6 +92,7 @@ class _Probe:
         """A compartment that is held at zero needs no relative accuracy there."""
         least, held = self._stepper.vector(self._stepper.run.least), np.abs(point[where]) < jolt[where]
         if held.any():
+            self._stepper.run.has_spared = 1
             least[where] = np.maximum(least[where], 0.01 * _RESOLVED * jolt[where][held].min())
 
 

@@ -111,9 +111,11 @@ class Stepper:
     def _bind_model(self) -> None:
         run = self.run
         run.rhs, run.rhs_work = self.bind(self.programs.rhs)
+        run.rhs_piece, run.rhs_stages = self.programs.rhs.piece, self.programs.rhs.stages
         if observer := self.programs.observer(self.plan.names):
             run.has_observer = 1
             run.observe, run.observe_work = self.bind(observer)
+            run.observe_piece, run.observe_stages = observer.piece, observer.stages
         if found := self.programs.triggers(self.plan.method in ADAPTIVE):
             self._follow(*found)
 
@@ -201,6 +203,7 @@ class Stepper:
         scheme = routines(module)
         self.method = method
         run.step, run.dense = scheme.address[step], scheme.address[dense]
+        run.sample, run.can_sample = scheme.address.get("sample"), "sample" in scheme.address
         run.advice = run.signs = run.is_warm = 0
         run.jacobian_age = -1
         run.patience = self._patience if self.plan.method == "auto" else 0

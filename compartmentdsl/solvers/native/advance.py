@@ -6,6 +6,7 @@ from ...compiler.lookups import HEADING, ROW_WIDTH, ROWS
 from ...compiler.subset import Doubles, offset
 from .control import are_finite, derivative, need_dense, state_at, take_back, update_floors
 from .record import AGAIN, BAD_ROW, CUT, FINE, NOT_FINITE, PAST_FULL, PAUSED, REACHED, TRIGGERED, Run
+from .team import MANY, in_pieces, over_states
 
 VECTORS = 25  # of the length of the state, which `begin` lays out
 SAME_INSTANT = 1e-12
@@ -149,6 +150,8 @@ def _restart(run: Run) -> bool:
 def _write_rows(run: Run, end: float, now: bool) -> bool:
     """The rows up to the present time, or else those inside the last step. False if one is not finite."""
     n = run.n
+    if n > MANY and run.can_sample and not (now or run.has_dense):
+        return _sample_rows(run, end)
     while run.row < run.row_count and (run.times[run.row] <= end if now else run.times[run.row] < end):
         t = run.times[run.row]
         row = offset(run.rows, run.row * run.width)
@@ -157,10 +160,7 @@ def _write_rows(run: Run, end: float, now: bool) -> bool:
             if not now:
                 state = run.between
                 state_at(run, t, state, n)
-            run.observe(t, state, run.p, run.observe_work, row, run.past)
-            if not are_finite(row, run.width):
-                for i in range(n):
-                    run.between[i] = state[i]
+            if not _observe(run, state):
                 return False
             _count_anew(run, state, now)
         elif now:
@@ -170,6 +170,45 @@ def _write_rows(run: Run, end: float, now: bool) -> bool:
             state_at(run, t, row, run.width)
         run.row += 1
     return True
+
+
+def _sample_rows(run: Run, end: float) -> bool:
+    """The same, without the polynomial, which takes many passes over memory. A few states at a time lie there."""
+    n = run.n
+    while run.row < run.row_count and run.times[run.row] < end:
+        count = 1
+        while count < 5 and run.row + count < run.row_count and run.times[run.row + count] < end:
+            count += 1
+        run.stage = count
+        run.sampled = n if run.has_observer else run.width
+        run.target = run.poly if run.has_observer else offset(run.rows, run.row * run.width)
+        run.sample(run)
+        for k in range(count):
+            state = offset(run.poly, k * n)
+            if run.has_observer and not _observe(run, state):
+                return False
+            for i in range(run.first_incidence, n):
+                run.y[i] -= state[i]
+                run.y_old[i] -= state[i]
+            for later in range(k + 1, count):
+                for i in range(run.first_incidence, n):
+                    run.poly[later * n + i] -= state[i]
+            run.row += 1
+    return True
+
+
+def _observe(run: Run, state: Doubles) -> bool:
+    """Fill the next row. If it is not finite, the state is kept for the message."""
+    row = offset(run.rows, run.row * run.width)
+    if run.is_shared and run.observe_stages:
+        in_pieces(run, run.observe_piece, run.observe_stages, run.times[run.row], state, run.observe_work, row)
+    else:
+        run.observe(run.times[run.row], state, run.p, run.observe_work, row, run.past)
+    if are_finite(row, run.width):
+        return True
+    for i in range(run.n):
+        run.between[i] = state[i]
+    return False
 
 
 def _count_anew(run: Run, state: Doubles, now: bool) -> None:
@@ -184,17 +223,26 @@ def _count_anew(run: Run, state: Doubles, now: bool) -> None:
 def _watch(run: Run) -> None:
     """Find a compartment that is below zero by more than the solver's error could make it."""
     update_floors(run)
-    y = run.y
-    watched = run.watched
-    lowest = 0.0
-    for i in range(run.n):
-        lowest = min(lowest, y[i] * watched[i])
-    if lowest < 0.0:
-        feet = 1e-3 * run.rtol * run.biggest if run.line_count else 0.0  # whatever a cohort's feet feed is as unsure
+    if over_states(run, _below_zero) > 0.0:
         for i in range(run.n):
-            if y[i] * watched[i] < -10.0 * (run.rtol * run.peak[i] + run.floor[i] + feet) and run.negative < 0:
+            if _shortfall(run, i) > 0.0 and run.negative < 0:
                 run.negative = i
                 run.negative_time = run.t if run.is_map else _zero_time(run, i)
+
+
+def _below_zero(run: Run, low: int, high: int) -> float:
+    count = 0
+    for i in range(low, high):
+        count += run.y[i] < 0.0
+    worst = 0.0
+    for i in range(low, high if count else low):
+        worst = max(worst, _shortfall(run, i))
+    return worst
+
+
+def _shortfall(run: Run, i: int) -> float:
+    feet = 1e-3 * run.rtol * run.biggest if run.line_count else 0.0  # whatever a cohort's feet feed is as unsure
+    return float(-run.y[i] * run.watched[i] - 10.0 * (run.rtol * run.peak[i] + run.floor[i] + feet))
 
 
 def _zero_time(run: Run, i: int) -> float:

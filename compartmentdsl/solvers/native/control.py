@@ -20,6 +20,7 @@ import math
 
 from ...compiler.subset import Apart, Doubles, offset
 from .record import Run
+from .team import in_pieces, over_states
 
 EPSILON = 2.0**-52
 _MOST_ESCAPES = 200
@@ -27,7 +28,10 @@ _REACH = 100  # cells, past which halving leaves nothing that counts
 
 
 def derivative(run: Run, t: float, y: Doubles, out: Doubles) -> None:
-    run.rhs(min(t, run.stop), y, run.p, run.rhs_work, out, run.past)
+    if run.is_shared and run.rhs_stages:
+        in_pieces(run, run.rhs_piece, run.rhs_stages, min(t, run.stop), y, run.rhs_work, out)
+    else:
+        run.rhs(min(t, run.stop), y, run.p, run.rhs_work, out, run.past)
 
 
 def are_finite(values: Doubles, count: int) -> bool:
@@ -37,25 +41,31 @@ def are_finite(values: Doubles, count: int) -> bool:
     return largest < 1.7e308
 
 
-def _raise_peaks(peak: Apart, y: Doubles, n: int) -> float:
+def _raise_peaks(peak: Apart, y: Doubles, low: int, high: int) -> float:
     biggest = 0.0
-    for i in range(n):
+    for i in range(low, high):
         top = max(peak[i], abs(y[i]))
         peak[i] = top
         biggest = max(biggest, top)
     return biggest
 
 
-def _set_floors(floor: Apart, run: Run) -> None:
-    for i in range(run.n):
+def _set_floors(floor: Apart, run: Run, low: int, high: int) -> None:
+    for i in range(low, high):
         top = run.peak[i]
         small = max(run.small, run.spared[i])
         floor[i] = run.least[i] + run.noise[i] + run.fading[i] * top + (run.rtol * small if top < small else 0.0)
 
 
+def _floors(run: Run, low: int, high: int) -> float:
+    biggest = _raise_peaks(run.peak, run.y, low, high)
+    if run.is_relative or run.has_spared or run.attempts == 0:  # otherwise they stay as they are
+        _set_floors(run.floor, run, low, high)
+    return biggest
+
+
 def update_floors(run: Run) -> None:
-    run.biggest = _raise_peaks(run.peak, run.y, run.n)
-    _set_floors(run.floor, run)
+    run.biggest = over_states(run, _floors)
     if run.line_count:
         _spare_feet(run)
 
@@ -145,6 +155,7 @@ def may_escape(run: Run, errors: Doubles) -> bool:
         is_young = run.y[i] == 0.0 or run.peak[i] <= max(run.small, run.spared[i])
         if is_young and abs(run.f[i]) <= 1.5 * abs(run.f_old[i]):
             run.spared[i] = max(run.spared[i], 10.0 * abs(errors[i]) / run.rtol)
+            run.has_spared = 1
         elif abs(errors[i]) > 1e-8 * run.biggest + run.floor[i]:
             return False
     return bool(run.escapes < _MOST_ESCAPES)
@@ -178,10 +189,19 @@ def take_back(run: Run) -> None:
 def state_at(run: Run, t: float, out: Doubles, count: int) -> None:
     """The first `count` states at a time within the last step."""
     need_dense(run)
-    n = run.n
-    c = run.poly
-    x = (t - run.t_old) / run.span
-    for i in range(count):
+    run.target = out
+    run.sampled = count
+    run.shared_time = t
+    over_states(run, _states_at)
+
+
+def _states_at(run: Run, low: int, high: int) -> float:
+    _evaluate(run.target, run.poly, (run.shared_time - run.t_old) / run.span, run.n, low, min(high, run.sampled))
+    return 0.0
+
+
+def _evaluate(out: Apart, c: Doubles, x: float, n: int, low: int, high: int) -> None:
+    for i in range(low, high):
         out[i] = c[i] + x * (c[n + i] + x * (c[2 * n + i] + x * (c[3 * n + i] + x * c[4 * n + i])))
 
 

@@ -9,7 +9,7 @@ from .record import EVALUATE, FACTOR_REAL, FINE, NOT_FINITE, REVIEW, SOLVE_REAL,
 
 def iterate(run: Run) -> int:
     """One step of a map."""
-    run.rhs(run.t, run.y, run.p, run.rhs_work, run.y_old, run.past)
+    derivative(run, run.t, run.y, run.y_old)
     if not are_finite(run.y_old, run.n):
         return NOT_FINITE
     run.count += 1

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ctypes
-from typing import Any
+from typing import Any, TypeAlias
 
 from ...compiler.subset import DOUBLES
 
@@ -18,7 +18,10 @@ SOLVE_REAL, SOLVE_COMPLEX = 3, 4  # in place, on `vector`; the imaginary part fo
 
 _Kernel = ctypes.CFUNCTYPE(None, ctypes.c_double, *[DOUBLES] * 5)
 _Method = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
-_Linear = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
+_Request = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
+# A kernel's `piece`; and work on the states from one position up to another.
+Piece: TypeAlias = ctypes.CFUNCTYPE(None, ctypes.c_double, *[DOUBLES] * 5, *[ctypes.c_int64] * 4)  # type: ignore[valid-type]
+Job: TypeAlias = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)  # type: ignore[valid-type]
 
 _FIELDS: dict[Any, str] = {
     ctypes.c_double: (
@@ -31,7 +34,8 @@ _FIELDS: dict[Any, str] = {
         "origin stride divisor "  # fixed steps end at (origin + k * stride) / divisor
         "shift shift_imaginary linear_time factored hold fastest mild looser contraction "  # see radau.py
         "real_shift effort most_effort "  # see factors.py; effort is in iterations of a solve
-        "jump_left jump_right"
+        "jump_left jump_right "
+        "trial shared_time"  # the step that is being tried; see team.py
     ),
     ctypes.c_int64: (
         "n line_count first_incidence is_map is_relative is_smooth "
@@ -41,7 +45,9 @@ _FIELDS: dict[Any, str] = {
         "row row_count width has_observer "
         "remembered past_capacity "
         "conditions equalities gaps levels branch_gaps followed cuts "  # see crossings.py
-        "inner entry_count left_out_count is_direct"
+        "inner entry_count left_out_count is_direct "
+        "is_shared pieces rhs_stages observe_stages shared_stage "  # see team.py
+        "stage sampled can_sample has_spared"
     ),
     DOUBLES: (
         "p y f y_old f_old between "
@@ -50,15 +56,19 @@ _FIELDS: dict[Any, str] = {
         "times rows past "
         "rhs_work observe_work trigger_work switch_work partial_work "
         "known samples due probe "
-        "linear_state vector slopes entry_signs entry_values matrices row_work krylov"
+        "linear_state vector slopes entry_signs entry_values matrices row_work krylov "
+        "answers shared_state shared_work shared_out target"
     ),
     ctypes.POINTER(ctypes.c_int64): (
         "lines past_sources entry_rows entry_columns entry_places pivots "
-        "entry_starts left_out order rank factor_starts factor_columns factor_diagonals"
+        "entry_starts left_out order rank factor_starts factor_columns factor_diagonals board"
     ),
     _Kernel: "rhs observe trigger switch partial",
-    _Method: "step dense locate",
-    _Linear: "linear",
+    _Method: "step dense locate sample",
+    _Request: "linear piece",
+    Piece: "rhs_piece observe_piece shared",
+    Job: "job",
+    ctypes.CFUNCTYPE(ctypes.c_int64): "relax",  # gives the core to another thread
 }
 
 

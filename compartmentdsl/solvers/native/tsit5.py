@@ -5,6 +5,7 @@ from __future__ import annotations
 from ...compiler.subset import Apart, Doubles, offset
 from .control import accept, allow_noise, derivative, heed_the_unseen, jiggle, least_step, may_escape, next_step
 from .record import CHANGE_METHOD, COLLAPSED, FINE, NOT_FINITE, Run
+from .team import over_states
 
 C = (0.161, 0.327, 0.9, 0.9800255409045097, 1.0)
 A2 = (0.161,)
@@ -33,14 +34,15 @@ def step(run: Run) -> int:
         if run.is_relative and (rejections % 3 == 2 or (run.attempts > 200 and run.attempts % 32 == 0)):
             jiggle(run, stage, errors)
             allow_noise(run, h, errors)
-        _stages(run, h, run.y, run.f, run.scratch, stage, run.y_old)
-        derivative(run, run.t + h, run.y_old, run.f_old)
-        error = _error(run, h, errors)
+        _stages(run, h)
+        error = over_states(run, _error)
         if error <= 1.0:
             break
         if h <= 1.5 * least_step(run):
             if error != error:
                 return NOT_FINITE
+            for i in range(n):
+                errors[i] = h * _blend(E, run.f, run.scratch, run.f_old, n, i)
             if not may_escape(run, errors):
                 return COLLAPSED
             error = 1.0
@@ -48,7 +50,7 @@ def step(run: Run) -> int:
         rejections += 1
         run.h = h * (max(0.1, 0.9 * error**-0.2) if error == error else 0.1)
     if run.attempts % 8 == 0 and run.patience > 0:
-        _look_for_stiffness(run, h, stage)
+        _look_for_stiffness(run, h)
     # The proportional-integral controller of Gustafsson (1991).
     error = max(error, 1e-10)
     growth = min(0.9 * error**-0.17 * run.last_error**0.04, 1.0 if rejections else 10.0)
@@ -58,80 +60,133 @@ def step(run: Run) -> int:
     return FINE
 
 
-def _stages(run: Run, h: float, y: Doubles, k1: Doubles, k2: Doubles, stage: Doubles, new: Doubles) -> None:
-    n = run.n
-    k3 = offset(k2, n)
-    k4 = offset(k3, n)
-    k5 = offset(k4, n)
-    k6 = offset(k5, n)
-    _combine(stage, y, h, A2, 1, k1, k2, n)
-    derivative(run, run.t + C[0] * h, stage, k2)
-    _combine(stage, y, h, A3, 2, k1, k2, n)
-    derivative(run, run.t + C[1] * h, stage, k3)
-    _combine(stage, y, h, A4, 3, k1, k2, n)
-    derivative(run, run.t + C[2] * h, stage, k4)
-    _combine(stage, y, h, A5, 4, k1, k2, n)
-    derivative(run, run.t + C[3] * h, stage, k5)
-    _combine(stage, y, h, A6, 5, k1, k2, n)
-    derivative(run, run.t + h, stage, k6)
-    _combine(new, y, h, B, 6, k1, k2, n)
+def _stages(run: Run, h: float) -> None:
+    """The slopes after the first go into `scratch`, the new state into `y_old` and its slope into `f_old`."""
+    run.trial = h
+    for stage in range(1, 6):
+        run.stage = stage
+        over_states(run, _stage_states)
+        derivative(
+            run, run.t + C[stage - 1] * h, offset(run.scratch, 5 * run.n), offset(run.scratch, (stage - 1) * run.n)
+        )
+    over_states(run, _new_states)
+    derivative(run, run.t + h, run.y_old, run.f_old)
 
 
-def _combine(out: Apart, y: Doubles, h: float, a: Doubles, count: int, k1: Doubles, later: Doubles, n: int) -> None:
-    for i in range(n):
-        slope = a[0] * k1[i]
+def _stage_states(run: Run, low: int, high: int) -> float:
+    out = offset(run.scratch, 5 * run.n)
+    if run.stage == 1:
+        _combine(out, run, A2, 1, low, high)
+    elif run.stage == 2:
+        _combine(out, run, A3, 2, low, high)
+    elif run.stage == 3:
+        _combine(out, run, A4, 3, low, high)
+    elif run.stage == 4:
+        _combine(out, run, A5, 4, low, high)
+    else:
+        _combine(out, run, A6, 5, low, high)
+    return 0.0
+
+
+def _new_states(run: Run, low: int, high: int) -> float:
+    _combine(run.y_old, run, B, 6, low, high)
+    return 0.0
+
+
+def _combine(out: Apart, run: Run, a: Doubles, count: int, low: int, high: int) -> None:
+    for i in range(low, high):
+        slope = a[0] * run.f[i]
         for j in range(1, count):
-            slope += a[j] * later[(j - 1) * n + i]
-        out[i] = y[i] + h * slope
+            slope += a[j] * run.scratch[(j - 1) * run.n + i]
+        out[i] = run.y[i] + run.trial * slope
 
 
-def _error(run: Run, h: float, errors: Apart) -> float:
+def _blend(weights: Doubles, k1: Doubles, k: Doubles, k7: Doubles, n: int, i: int) -> float:
+    blend = weights[5] * (k7[i] - k1[i])
+    for j in range(5):
+        blend += weights[j] * (k[j * n + i] - k1[i])
+    return float(blend)
+
+
+def _error(run: Run, low: int, high: int) -> float:
     """The worst ratio of error to tolerance; not a number, if anything is not finite."""
-    n = run.n
-    k = run.scratch
     worst = 0.0
-    for i in range(n):
-        error = E[5] * (run.f_old[i] - run.f[i])
-        for j in range(5):
-            error += E[j] * (k[j * n + i] - run.f[i])
-        errors[i] = h * error
+    for i in range(low, high):
+        error = run.trial * _blend(E, run.f, run.scratch, run.f_old, run.n, i)
         new = run.y_old[i]
-        worst = max(worst, abs(h * error) / (run.rtol * max(abs(run.y[i]), abs(new)) + run.floor[i]) + (new - new))
+        worst = max(worst, abs(error) / (run.rtol * max(abs(run.y[i]), abs(new)) + run.floor[i]) + (new - new))
     return worst
 
 
-def _look_for_stiffness(run: Run, h: float, stage: Doubles) -> None:
+def _look_for_stiffness(run: Run, h: float) -> None:
     """The last two stages are at one time, so they show the fastest rate (Hairer and Wanner 1996, section IV.2)."""
-    k6 = offset(run.scratch, 4 * run.n)
-    rise = 0.0
-    distance = 0.0
-    for i in range(run.n):
-        weight = 1.0 / (run.rtol * abs(run.y_old[i]) + run.floor[i])
-        rise = max(rise, weight * abs(run.f_old[i] - k6[i]))
-        distance = max(distance, weight * abs(run.y_old[i] - stage[i]))
-    run.signs = run.signs + 1 if h * rise > 0.8 * distance else max(run.signs - 2, 0)
+    run.signs = (
+        run.signs + 1 if h * over_states(run, _rise) > 0.8 * over_states(run, _distance) else max(run.signs - 2, 0)
+    )
     if run.signs >= 4 and run.until - run.t > run.patience * h and h < 0.5 * run.longest:
         run.advice = CHANGE_METHOD
 
 
+def _rise(run: Run, low: int, high: int) -> float:
+    return _apart(run, run.f_old, offset(run.scratch, 4 * run.n), low, high)
+
+
+def _distance(run: Run, low: int, high: int) -> float:
+    return _apart(run, run.y_old, offset(run.scratch, 5 * run.n), low, high)
+
+
+def _apart(run: Run, a: Doubles, b: Doubles, low: int, high: int) -> float:
+    farthest = 0.0
+    for i in range(low, high):
+        farthest = max(farthest, abs(a[i] - b[i]) / (run.rtol * abs(run.y_old[i]) + run.floor[i]))
+    return farthest
+
+
 def dense(run: Run) -> int:
-    _coefficients(run.poly, run.y_old, run.f_old, run.scratch, run.f, run.span, run.n)
+    over_states(run, _coefficients)
     return FINE
 
 
-def _coefficients(c: Apart, y: Doubles, k1: Doubles, k: Doubles, k7: Doubles, h: float, n: int) -> None:
-    for i in range(n):
-        c[i] = y[i]
-    for i in range(n):
-        c[n + i] = h * k1[i]
-    _power(offset(c, 2 * n), D2, k1, k, k7, h, n)
-    _power(offset(c, 3 * n), D3, k1, k, k7, h, n)
-    _power(offset(c, 4 * n), D4, k1, k, k7, h, n)
+def _coefficients(run: Run, low: int, high: int) -> float:
+    _powers(
+        run.poly,
+        offset(run.poly, run.n),
+        offset(run.poly, 2 * run.n),
+        offset(run.poly, 3 * run.n),
+        offset(run.poly, 4 * run.n),
+        run,
+        low,
+        high,
+    )
+    return 0.0
 
 
-def _power(c: Apart, weights: Doubles, k1: Doubles, k: Doubles, k7: Doubles, h: float, n: int) -> None:
-    for i in range(n):
-        total = weights[5] * (k7[i] - k1[i])
+def _powers(c0: Apart, c1: Apart, c2: Apart, c3: Apart, c4: Apart, run: Run, low: int, high: int) -> None:
+    for i in range(low, high):
+        c0[i] = run.y_old[i]
+        c1[i] = run.span * run.f_old[i]
+        c2[i] = run.span * _blend(D2, run.f_old, run.scratch, run.f, run.n, i)
+        c3[i] = run.span * _blend(D3, run.f_old, run.scratch, run.f, run.n, i)
+        c4[i] = run.span * _blend(D4, run.f_old, run.scratch, run.f, run.n, i)
+
+
+def sample(run: Run) -> int:
+    """The first `sampled` states at the times of the next `stage` rows, end to end in `target`."""
+    over_states(run, _samples)
+    return FINE
+
+
+def _samples(run: Run, low: int, high: int) -> float:
+    for k in range(run.stage):
+        x = (run.times[run.row + k] - run.t_old) / run.span
+        _sample(offset(run.target, k * run.sampled), run, x, low, min(high, run.sampled))
+    return 0.0
+
+
+def _sample(out: Apart, run: Run, x: float, low: int, high: int) -> None:
+    for i in range(low, high):
+        k1 = run.f_old[i]
+        bend = (D2[5] + x * (D3[5] + x * D4[5])) * (run.f[i] - k1)
         for j in range(5):
-            total += weights[j] * (k[j * n + i] - k1[i])
-        c[i] = h * total
+            bend += (D2[j] + x * (D3[j] + x * D4[j])) * (run.scratch[j * run.n + i] - k1)
+        out[i] = run.y_old[i] + x * run.span * (k1 + x * bend)
