@@ -84,7 +84,7 @@ def decoded(
 
 def as_source(name: str, text: str) -> Source:
     for end in _LINE_ENDS:
-        text = text.replace(end, "\n")
+        text = text.replace(end, "\n") if end[0] in text else text
     return Source(name, text.lstrip("\ufeff").removesuffix("\x1a"))
 
 

@@ -23,8 +23,15 @@ def _latin(*alphabets: str) -> tuple[str, ...]:
 
 
 _ICELANDIC = "[a-záðéíóúýþæö]+"
-_WEST = _latin("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíñóúü", "áâãàçéêíóôõúü", "àçéèíïóòúü", "åäöéüšžõ", "æøåéü", "éèëïöüâêô")
-_WEST += ("[a-z]*[àèéìòù]?", _ICELANDIC)  # Italian has its accents last
+_WEST = (
+    "([a-zàâçéëîïôûüÿ]|[èê](?=[b-df-hj-np-tv-z])|œ(?=[iu])|(?<=o)ù)+",  # French
+    "([a-záéíóúü]|ñ(?=[aeiouáéíóú]))+",  # Spanish
+    "([a-záâãàéêíóôúü]|ç(?=[aouãõáóú])|õ(?=e))+",  # Portuguese
+    "([a-z]*[b-df-z])?[àèéìòù]",  # Italian
+    "([a-zàçéíïóúü]|[èò](?=[b-df-z]))+",  # Catalan
+    *_latin("äöüßé", "åäöéüšž", "æøåéü"),
+    _ICELANDIC,
+)
 _CENTRAL = _latin("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "čćđšž", "ăâîşţ")
 _HAN = "[a-z]*[\u4e00-\u9fff]+[a-z]?"
 # For each code page, the words of each language that is written in it, in lower case.
@@ -32,14 +39,14 @@ _LANGUAGES = {
     WESTERN: _WEST,
     "cp1250": _CENTRAL,
     "cp1251": ("[а-яё]+", "[а-щьюяєіїґ]+", "[а-зй-шы-яёіў]+", "[а-ик-шђјљњћџѓќѕ]+"),
-    "cp1253": ("(?!.*ς.|.*σ$|(.*[άέήίόύώ]){3})[ΐά-ώ]+",),
+    "cp1253": ("(?!.*ς.|.*σ$|(.*[άέήίόύώ]){3})[ΐά-ία-ώ]+",),
     "cp1254": _latin("çğıöşüâî\u0307"),
     "cp1255": ("(?!.*[ךםןףץ].)[א-ת]+",),
     "cp1256": ("[\u0621-\u064aپچژکگ]+",),
     "cp1257": _latin("ąčęėįšųūž", "āčēģīķļņšūž"),
     "cp874": ("[\u0e01-\u0e4e]+",),
     "cp932": ("[a-z]*[\u3005\u3041-\u30ff\u4e00-\u9fff]+[a-z]?",),
-    "gb2312": (_HAN,),
+    "gbk": (_HAN,),
     "cp950": (_HAN,),
     "euc-kr": ("[a-z]*[\uac00-\ud7a3]+[a-z]?",),
     "iso8859-2": _CENTRAL,
@@ -50,10 +57,12 @@ CODE_PAGES = tuple(_LANGUAGES)
 
 _BREAKS = bytes.maketrans(bytes(range(64)), b" " * 64)  # no code page has these as part of a wider character
 _PUNCTUATION = re.compile(
-    r"[\s@\[-`{-~‘’“”«»–—…·•°×№、。・（）\xad]+|(?<!\w)[„€£§©®±µ½]\B|m[²³]\b|(?<![^\W\d])µ(?=[a-z])"
+    r"[\s@\[-`{-~‘’“”«»–—…·•°×№、。・（）]+|(?<!\w)[ºª](?!\w)|(?<!\w)[„€£§©®±µ½]\B|m[²³]\b|(?<![^\W\d])µ(?=[a-z])"
 )
-_FOOTNOTE = re.compile(r"[¹²³ºª†‡®™]\b|[†‡®™´¡¿]")
+_FOOTNOTE = re.compile(r"[¹²³ºª†‡®™]\b|[†‡®™´]|(?<!\w)[¡¿]")
 _MOST_WORDS = 2000
+# These take almost any two bytes for a character, but the common ones begin with a byte in this range.
+_COMMON = {"gbk": range(0xB0, 0xD8), "cp950": range(0xA4, 0xC7), "cp932": range(0x81, 0x99)}
 
 
 def as_western(raw: bytes) -> str:
@@ -90,7 +99,12 @@ def fitting(raw: bytes) -> list[str]:
             text = sample.decode(page)
             if _are_of_one_language(_words(text), languages):
                 found.setdefault(text, page)
-    return list(found.values())
+    return [page for text, page in found.items() if not _is_mostly_rare(text, page)] or list(found.values())
+
+
+def _is_mostly_rare(text: str, page: str) -> bool:
+    firsts = [letter.encode(page)[0] for letter in text if not letter.isascii()] if page in _COMMON else []
+    return sum(first not in _COMMON[page] for first in firsts) * 2 > len(firsts)
 
 
 def _words(text: str) -> list[str]:

@@ -30,6 +30,7 @@ def locate(labels: Sequence[str], classes: Classes, place: Callable[[int], Span 
         if found[label] is None:
             message = f"`{label}` is not a class" if label else "a label is missing here, for a class"
             hint = suggest(label, classes.labels) or f"its classes are {listing(classes.labels)}"
+            hint = hint if label else "write the label on each of its rows, also where cells were merged"
             raise error("E304", f"{message} of `{classes.name}`", place(labels.index(label)), hint)
     return np.fromiter(map(found.__getitem__, labels), np.intp, len(labels))
 

@@ -17,7 +17,20 @@ _MONTHS = {"month": 1, "year": 12}
 UNITS = (*_SECONDS, *_MONTHS)
 ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # where the year, the month and the day stand
 
-_MONTH_NAMES = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_MONTH_NAMES = (
+    "january janvier januar jänner enero gennaio janeiro januari",
+    "february février februar febrero febbraio fevereiro februari",
+    "march mars märz mrz marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juin juni junio giugno junho",
+    "july juillet juli julio luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october octobre oktober octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december décembre dezember diciembre dicembre dezembro",
+)
 _WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+")
 # A time zone is passed over: the time is the one that the local clock showed.
 _CLOCK = re.compile(r"(?i)[T ](\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)?(?:\s?([ap])m)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?$")
@@ -75,13 +88,15 @@ def readings(text: str, near: int | None = None) -> dict[str, datetime]:
 
 
 def _fields(text: str) -> list[str]:
-    """The three parts of a date. A month with no day starts on its first."""
+    """The three parts of a date. A month or a quarter starts on its first day."""
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         return list(compact.groups())
     if week := re.fullmatch(r"(\d{4})-?W(\d\d)", text):
         with suppress(ValueError):
             return datetime.fromisocalendar(int(week[1]), int(week[2]), 1).date().isoformat().split("-")
-    text = _WEEKDAY.sub("", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    if part := re.fullmatch(r"(\d{4})[- ]?(?:M(\d\d)|Q([1-4]))", text):
+        return [part[1], part[2] or str(3 * int(part[3]) - 2), "1"]
+    text = _WEEKDAY.sub("", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|(?<=\d)[年月日년월일]| de ", " ", text))
     fields: list[str] = re.findall(r"\d{1,4}(?!\d)|[^\W\d]+|[^-/., ]", text.translate(_DASHES))
     if len(fields) == 2 and [len(field) == 4 and field.isdigit() for field in fields].count(True) == 1:
         return [*sorted(fields, key=lambda field: not (len(field) == 4 and field.isdigit())), "1"]
@@ -96,8 +111,10 @@ def _time_of_day(clock: re.Match[str] | None) -> tuple[int, int, int]:
 
 
 def _month(text: str) -> int:
-    named = [n for n, name in enumerate(_MONTH_NAMES, 1) if len(text) > 2 and name.startswith(text.casefold())]
-    return named[0] if named else int(text)
+    if text.isdigit():
+        return int(text)
+    (month,) = (n for n, names in enumerate(_MONTH_NAMES, 1) if len(text) > 2 and f" {text.lower()}" in f" {names}")
+    return month
 
 
 def read_dates(grid: Grid, rows: Sequence[int], column: int, order: str | None, near: int) -> list[datetime]:

@@ -12,9 +12,10 @@ from ..diagnostics import Source, Span, error, listing, suggest
 from ..files import decoded, read_bytes
 from .arrays import Positions
 from .names import Matcher, tidy
+from .notes import are_units, is_footnote, notes_start
 from .rows import Cells, Row, Rows
 from .spellings import is_number, is_value
-from .text import Wanted, is_footnote, may_be_numbered, notes_start, read_rows, sample, usual_width
+from .text import Wanted, may_be_numbered, read_rows, sample, usual_width
 from .workbook import read_sheet
 
 
@@ -112,6 +113,8 @@ def _table(rows: Rows, wanted: Wanted, is_spaced: bool) -> Rows:
     rows = rows.take(~is_comment)
     if header := _named_header(sample(rows), wanted):
         rows = rows.take((rows.lines == header.line) | ((rows.lines > header.line) & ~rows.is_remark))
+        if len(rows) > 2 and are_units(rows[1], rows[2]):
+            rows = rows.take(rows.lines != rows[1].line)
     else:
         rows = rows.take(~rows.is_remark)
         rows = rows.take(slice(_title_rows(sample(rows), is_spaced), None))
@@ -165,7 +168,7 @@ def _lacks_corner(source: Source, separator: str, header: Row, rows: Rows, wante
     """R writes no heading above its row names. A header may also be short by mistake, which would shift each column."""
     body = sample(rows)
     if not any(rows.column(len(header.cells))):  # a separator at the end of each row, or an empty last column
-        if (body[0].opens_quoted or separator == "\t") and may_be_numbered(header, body, wanted):
+        if may_be_numbered(header, body, wanted):
             message = "this could be a row's number, in a table whose last column is empty"
             hint = "if so, give the numbers a heading; if not, end the header with a separator, as the rows are"
             raise error("E305", message, _place(source, body[0], 0), hint)

@@ -13,8 +13,7 @@ from ..diagnostics import error
 from .grid import Grid
 from .spellings import MARKS, Stored, is_missing, is_number, reading
 
-_PLAIN = re.compile(r"[-+.0-9eE\n]*")
-_NOT_PLAIN = re.compile(r"(?m)^(?![-+.]*+[0-9][-+.0-9eE]*+$).*")
+_NOT_PLAIN = re.compile(r" (?![-+.]*+[0-9][-+.0-9eE]*+(?: |\Z))[^ ]*")
 _BLOCK = 512
 
 
@@ -36,16 +35,16 @@ def read_numbers(grid: Grid, rows: range, columns: Sequence[int], decimal: str |
 
 def _plain(cells: list[str], mark: str | None) -> NDArray[np.float64] | float:
     """The usual cells, many times faster. What is left as NaN needs a closer look."""
-    text = "\n".join(cells)
+    text = joined = " ".join(cells)
     if mark == "," and "." not in text:
         text = text.replace(",", ".")
     elif mark != ".":
         return np.nan
-    if text.count("\n") == len(cells) - 1:
-        if not _PLAIN.fullmatch(text) or "" in cells:
-            text = _NOT_PLAIN.sub("nan", text)
+    if text.count(" ") == len(cells) - 1:
+        if not text.isascii() or text.encode().translate(None, b"-+.0123456789eE ") or not all(cells):
+            text = _NOT_PLAIN.sub(" nan", f" {text}")[1:]
         with suppress(ValueError):
-            return np.fromiter(map(float, text.split("\n")), float, len(cells))
+            return np.array(cells if text is joined else text.split(" "), float)
     return np.nan
 
 

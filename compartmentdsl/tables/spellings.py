@@ -8,6 +8,7 @@ MARKS = (".", ",")
 _MISSING = frozenset({"", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "missing", "#n/a", "#nv"})
 _MISSING |= {".", "..", "...", "…", ":", "?", "-", "--", "–", "—"}
 _SPACES = " '’\u00a0\u202f\u2009"
+_WIDE = str.maketrans("０１２３４５６７８９．，－＋％", "0123456789.,-+%")
 
 
 class Stored(str):
@@ -27,8 +28,13 @@ _READINGS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _PLAIN = {".": str.maketrans("−–", "--", "," + _SPACES), ",": str.maketrans("−–,", "--.", "." + _SPACES)}
 
 
+def _narrow(cell: str) -> str:
+    """East Asian keyboards type digits and signs that are as wide as their letters."""
+    return cell if cell.isascii() else cell.translate(_WIDE)
+
+
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _READINGS.values())
+    return any(pattern.fullmatch(_narrow(cell)) for pattern in _READINGS.values())
 
 
 def is_missing(cell: str) -> bool:
@@ -43,4 +49,5 @@ def reading(cell: str, mark: str) -> float | None:
     """The number that a cell is, if this is the decimal mark."""
     if isinstance(cell, Stored):
         return float(cell)
+    cell = _narrow(cell)
     return float(cell.translate(_PLAIN[mark]).replace("%", "e-2")) if _READINGS[mark].fullmatch(cell) else None

@@ -14,7 +14,7 @@ ONE_SPACE = "one space"  # as R writes it, so that two in a row have an empty ce
 # What stands between two cells, in order of preference. Two spaces part aligned columns whose labels have spaces.
 GAPS = {"\t": "\t", ";": ";", ",": ",", "|": r"\|", " ": r"[ \t]+", "  ": r"[ \t]{2,}|\t", "": r"(?!)", ONE_SPACE: " "}
 _REMARK = re.compile(r"\s*#(?!N/A\b|[A-Z/0]+[!?])")  # a spreadsheet's #N/A and #DIV/0! are cells
-_RULE = re.compile(r"[\s|+:]*[-=]{3}[-=\s|+:]*")
+_RULE = re.compile(r"[\s|+:]*[-=]{3}[-=\s|+:]*|```\w*")  # of Markdown
 _BLOCK = 2**16  # characters that are cut at a time
 
 
@@ -78,7 +78,7 @@ def _plain_block(block: str, separator: str, line: int) -> Rows | None:
         return None
     if "#" in outside and any(map(_REMARK.match, outside.split("\n"))):
         return None
-    if ("-" in outside or "=" in outside) and "---" in outside.replace("=", "-"):
+    if "```" in outside or (("-" in outside or "=" in outside) and "---" in outside.replace("=", "-")):
         return None
     if separator.startswith(" "):
         outside = "\n".join(map(str.strip, outside.split("\n")))
@@ -92,7 +92,16 @@ def _plain_block(block: str, separator: str, line: int) -> Rows | None:
             return None
         pieces[::2] = marked.split('"')
         marked = "".join(pieces)
-    return _as_rows(list(map(str.strip, marked.split("\0"))), outside, line)
+    cells = marked.split("\0")
+    return _as_rows(list(map(str.strip, cells)) if _is_padded(marked) else cells, outside, line)
+
+
+def _is_padded(marked: str) -> bool:
+    """Whether some cell begins or ends with white space."""
+    characters = np.frombuffer(f"\0{marked}\0".encode("utf-32-le"), np.uint32)
+    gaps = np.flatnonzero(characters == 0)
+    ends = np.concatenate([characters[gaps[:-1] + 1], characters[gaps[1:] - 1]])
+    return any(chr(end).isspace() for end in set(ends[(ends <= ord(" ")) | (ends > ord("~"))].tolist()))
 
 
 def _as_rows(cells: list[str], outline: str, line: int) -> Rows:

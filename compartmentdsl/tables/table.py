@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -39,9 +39,8 @@ def read_labels(grid: Grid, column: str | None, dimension: str, span: Span) -> t
         raise error("E304", f"this row has no label for `{dimension}`", grid.place(firsts[""], at), hint)
     if not grid.knows_code_page:
         _refuse_garbled(grid, at, [row for row in firsts.values() if not cells[row - 1].isascii()])
-    doubts = [
-        Diagnostic("W301", said, grid.place(row, at), hint) for row, said, hint in islice(_doubts(firsts, dimension), 3)
-    ]
+    found = islice(chain(_strays(grid, firsts, dimension), _doubts(firsts, dimension)), 3)
+    doubts = [Diagnostic("W301", said, grid.place(row, at), hint) for row, said, hint in found]
     return tuple(" ".join(cells[row - 1].split()) for row in firsts.values()), doubts
 
 
@@ -55,6 +54,20 @@ def _refuse_garbled(grid: Grid, column: int, rows: Sequence[int]) -> None:
         choices = [f'`encoding="{page}"` for `{text}`' for page, text in zip(pages, readings[at], strict=True)]
         hint = "save the file as UTF-8, or add " + (" or ".join(choices) or 'its code page, as in `encoding="cp1250"`')
         raise error("E301", "it is not clear which code page this label is in", grid.place(rows[at], column), hint)
+
+
+def _strays(grid: Grid, rows: dict[str, int], dimension: str) -> Iterator[tuple[int, str, str]]:
+    """A header that comes again where two files were joined, and a note of a form that is not known."""
+    gaps = np.diff(grid.lines)
+    after = np.flatnonzero(gaps[1:] > gaps[:-1]) + 2
+    for label, row in rows.items():
+        if list(grid.cells[row]) == grid.header:
+            kind = "a heading"
+        elif len(after) and row == after[-1] and np.count_nonzero(grid.cells[row]) == 1 < len(grid.header):
+            kind = "a note"
+        else:
+            continue
+        yield row, f"`{label}` looks like {kind}, but becomes a class of `{dimension}`", "if so, put `#` before the row"
 
 
 def _doubts(rows: dict[str, int], dimension: str) -> Iterator[tuple[int, str, str]]:

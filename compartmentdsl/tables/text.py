@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from ..diagnostics import Source, Span, error
 from .names import Matcher
+from .notes import is_footnote, notes_start
 from .rows import Row, Rows
 from .spellings import is_number, is_value
 from .splitting import GAPS, ONE_SPACE, split, split_all
 
 _UNCUT = re.compile(r"[\t;,|]|\d \d")
-_NOTE = re.compile(r"(?i)(sources?|notes?|quelle|fuente|fonte)\s*:|©")
 
 
 class Wanted(NamedTuple):
@@ -43,7 +43,7 @@ def read_rows(source: Source, wanted: Wanted) -> tuple[str, Rows]:
 
 
 def _separator(source: Source, wanted: Wanted) -> str:
-    samples = {gap: sample(split(source.text, gap)) for gap in GAPS if gap != ONE_SPACE}
+    samples = {gap: sample(split(source.text, gap)) for gap in GAPS if gap != ONE_SPACE and gap[:1] in source.text}
     tables = {gap: [row for row in rows if not row.is_remark] for gap, rows in samples.items()}
     tables = {gap: rows[: notes_start(rows)] for gap, rows in tables.items()}
     if wanted.may_be_one_column and _is_one_column(source, tables, wanted):
@@ -83,28 +83,11 @@ def usual_width(rows: Sequence[Row]) -> int:
     return max(weights, key=weights.__getitem__, default=1)
 
 
-def is_footnote(row: Row) -> bool:
-    """`Source: the census`, or a sentence, alone on its row."""
-    first, *others = row.filled
-    return bool(_NOTE.match(first)) or (not others and sum(not is_value(word) for word in first.split()) > 3)
-
-
-def notes_start(rows: Sequence[Row] | Rows) -> int:
-    """Notes begin with a word such as `Source:`, or after a gap: a long label may look like a sentence."""
-    end = start = len(rows)
-    while start > 1 and is_footnote(rows[start - 1]):
-        start -= 1
-        gaps = [rows[at].line - rows[at - 1].line for at in (max(start - 1, 1), start)]
-        if gaps[1] > gaps[0] or _NOTE.match(rows[start].filled[0]):
-            end = start
-    return end
-
-
 def _is_one_column(source: Source, tables: dict[str, list[Row]], wanted: Wanted) -> bool:
     """A single column has no separator, but its cells may have commas and spaces in them: `0,5`, `Le Mans`."""
     lines = [row.cells[0] for row in tables[""]]
     if len(wanted.headings) == 1 and not any(
-        len(row.cells) > 1 and wanted.headings_in(row) for separator in "\t;,|" for row in tables[separator]
+        len(row.cells) > 1 and wanted.headings_in(row) for separator in "\t;,|" for row in tables.get(separator, ())
     ):
         headed = next((at for at, row in enumerate(tables[""]) if wanted.headings_in(row)), None)
         if headed is not None:
@@ -128,9 +111,14 @@ def _is_one_column(source: Source, tables: dict[str, list[Row]], wanted: Wanted)
 
 
 def _are_numbered(rows: Sequence[Row], separator: str) -> bool:
-    """Whether each row starts with its number, as R writes it, with no heading above."""
-    is_plain = all(len(row.cells) == 2 and (row.opens_quoted or " " not in separator) for row in rows)
-    return is_plain and count_from(1, [row.cells[0] for row in rows])
+    """Whether each row starts with its number or its name, as R and pandas write it, with no heading above."""
+    if not rows or not separator or any(len(row.cells) < 2 for row in rows):
+        return False
+    if separator in ("\t", "  ") or all(row.opens_quoted for row in rows):  # no label has such a gap in it
+        return True
+    firsts = [row.cells[0] for row in rows]
+    is_plain = separator != " " and all(len(row.cells) == 2 and row.cells[0].isdigit() for row in rows)
+    return is_plain and (count_from(1, firsts) or not any(row.cells[1].isdigit() for row in rows))
 
 
 def count_from(first: int, cells: Sequence[str]) -> bool:
@@ -141,7 +129,7 @@ def _refuse_row_numbers(source: Source, rows: Sequence[Row]) -> None:
     """`1 Lyon` and `2 Nice` may have the numbers that R or pandas gave the rows. `1 dose` and `2 doses` do not."""
     parts = [row.cells[0].partition(" ") for row in rows]
     numbers, rests = [part[0] for part in parts], [part[2].removesuffix("s") for part in parts]
-    are_counted = len(rows) > 1 and (count_from(0, numbers) or count_from(1, numbers))
+    are_counted = count_from(1, numbers) or (len(rows) > 1 and count_from(0, numbers))
     if are_counted and all(rests) and len(set(rests[:3])) == len(rests[:3]) and not rows[0].opens_quoted:
         cell = rows[0].cells[0]
         hint = "for one cell, put each in quotes; for row numbers, give them a heading, or save the table without them"
@@ -151,9 +139,9 @@ def _refuse_row_numbers(source: Source, rows: Sequence[Row]) -> None:
 def _is_spaced_by_r(source: Source, wanted: Wanted) -> bool:
     """R puts one space between cells, and no heading over its row numbers, so an empty cell could shift the rest."""
     rows = [row for row in sample(split(source.text, ONE_SPACE)) if not row.is_remark]
-    if len(rows) < 2 or not all(rows[0].cells):
+    if len(rows) < 2 or not all(rows[0].cells[1:]):
         return False
-    header, *body = rows
+    header, body = Row(rows[0].line, rows[0].filled), rows[1:]  # pandas leaves room for a heading over them
     if not all(len(row.cells) == len(header.cells) + 1 and row.cells[0].isdigit() for row in body):
         return False
     if body[0].opens_quoted or any(all(row.cells) for row in body):
@@ -170,7 +158,9 @@ def may_be_numbered(header: Row, body: Sequence[Row], wanted: Wanted) -> bool:
     empty = [name for at, name in enumerate(header.cells, 1) if not any(row.cells[at] for row in body)]
     is_a_pair = len(header.cells) == 2 and all(is_value(cell) for row in body for cell in row.cells)
     is_needed = is_a_pair or wanted.labels is not None or wanted.headings_in(Row(0, empty))
-    return count_from(1, [row.cells[0] for row in body]) and not (empty and is_needed)
+    firsts = [row.cells[0] for row in body]
+    are_numbers = all(map(str.isdigit, firsts)) if body[0].opens_quoted else count_from(1, firsts)
+    return are_numbers and not (empty and is_needed)
 
 
 def _place(source: Source, cell: str, after: str = "") -> Span:

@@ -5,6 +5,12 @@ import unicodedata
 import pytest
 from support import refused, warned
 
+from compartmentdsl.tables.arrays import Classes
+from compartmentdsl.tables.grid import read_grid
+from compartmentdsl.tables.table import Table
+from compartmentdsl.tables.text import Wanted
+
+LABELS = 'dim city = labels("f")\ncompartment N[city]'
 CLEAN = "city,people\nLe Mans,750.25\nOrléans,1234.5\n"
 SAVED = {
     "clean": CLEAN,
@@ -42,6 +48,11 @@ SAVED = {
     "row names": '"","people"\n"Le Mans",750.25\n"Orléans",1234.5\n',
     "row names with no corner": "people\nLe Mans\t750.25\nOrléans\t1234.5\n",
     "a note of two lines": 'city,note,people\nLe Mans,"a\n# b; ""c""",750.25\nOrléans,,1234.5\n',
+    "write.csv2": '"";"city";"people"\n"1";"Le Mans";750,25\n"2";"Orléans";1234,5\n',
+    "pandas with spaces": ' city people\n0 "Le Mans" 750.25\n1 Orléans 1234.5\n',
+    "fenced": f"```csv\n{CLEAN}```\n",
+    "wide digits": CLEAN.replace("750.25", "７５０．２５"),
+    "units": CLEAN.replace("people\n", "people\n,persons\n"),
     "a stray quote": 'city,people,note\nLe Mans,750.25,"about\nOrléans,1234.5,\n',
 }
 
@@ -56,11 +67,6 @@ def test_the_only_column_of_values_needs_no_name(read, form):
     assert read(SAVED[form], "city") == [1234.5, 750.25]
 
 
-def test_labels_in_another_code_page_are_matched(read):
-    content = "city;n\nКиїв;1\nЛьвів;2\n".encode("cp1251")
-    assert read(content, "city", city="[Львів, Київ]") == [2, 1]
-
-
 @pytest.mark.parametrize(
     ("content", "labels"),
     [
@@ -69,6 +75,18 @@ def test_labels_in_another_code_page_are_matched(read):
         ('"city"\n"1" "Le Mans"\n"2" "Nice"\n', ["Le Mans", "Nice"]),
         ("city\n1\tLyon\n2\tNice\n\nSource: a map\n", ["Lyon", "Nice"]),
         ('city,n\n01000,1\n="02000",2\n01000,3\n', ["01000", "02000"]),
+        ('"city"\n"3" "Lyon"\n"7" "Nice"\n', ["Lyon", "Nice"]),
+        ("city\n3\tLyon\n7\tNice\n", ["Lyon", "Nice"]),
+        ("city\n3,Lyon\n7,Nice\n", ["Lyon", "Nice"]),
+        ("   city\n0  Lyon\n1  Nice\n", ["Lyon", "Nice"]),
+        ('city\n"1 Lyon"\n"2 Nice"\n', ["1 Lyon", "2 Nice"]),
+        ("city\n1 dose\n2 doses\n3 or more\n", ["1 dose", "2 doses", "3 or more"]),
+        ('"city" "m" "n"\n"1" "Lyon"  5\n"2" "Nice" 3 \n', ["Lyon", "Nice"]),
+        ("city m n\n1 Lyon 3 5\n2 Nice  6\n", ["Lyon", "Nice"]),
+        ("city n\n1  5\n2  6\n", ["1", "2"]),
+        ("city,n\n(name),(persons)\nLyon,1\n", ["Lyon"]),
+        ("city,n\nICD: A00,1\nICD: A01,\n", ["ICD: A00", "ICD: A01"]),
+        ("city\nsink\nsource\nnotes\n", ["sink", "source", "notes"]),
         ("n,city\n1,NA\n2,None\n", ["NA", "None"]),
         (",a,b\na,1,2\nb,3,4\n", ["a", "b"]),
         ("city\nAA\nAa\naa\n", ["AA", "Aa", "aa"]),
@@ -80,10 +98,60 @@ def test_labels_are_text_in_the_order_of_the_file(with_file, content, labels):
     assert model.state_names == [f"N[{label}]" for label in labels]
 
 
-@pytest.mark.parametrize(("last", "word"), [("Total", "twice"), ("LYON", "two classes")])
+@pytest.mark.parametrize(
+    ("last", "word"), [("Total,3", "twice"), ("LYON,3", "two classes"), ("city,n", "heading"), ("\nRounded", "note")]
+)
 def test_doubtful_labels_draw_a_warning(with_file, last, word):
-    with warned("W301", word, line=4):
-        with_file(f"city,n\nLyon,1\nNice,2\n{last},3\n", 'dim city = labels("f")\ncompartment N[city]')
+    with warned("W301", word, line=4 + last.count("\n")):
+        with_file(f"city,n\nLyon,1\nNice,2\n{last}\n", LABELS)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "city\n1 Lyon\n2 Nice\n",
+        "city m n\n1 Lyon  5\n2 Nice  6\n",
+        "city m n\n1 Lyon 3 \n2 Nice  6\n",
+        "city,n,note\n1,Lyon,5,\n2,Nice,6,\n",
+        '"city" "n" "note"\n"3" "Lyon" 5 \n"7" "Nice" 6 \n',
+    ],
+)
+def test_what_could_be_the_number_of_a_row_is_refused(with_file, content):
+    with refused("E305", "row's number", line=2):
+        with_file(content, LABELS)
+
+
+@pytest.mark.parametrize("gap", ["", "\n"])
+@pytest.mark.parametrize(
+    "notes",
+    [
+        "* provisional",
+        "(1) Rounded",
+        "¹ Provisoire",
+        "Champ : France",
+        "Notes\n1. Rounded\n2. Provisional",
+        "Special value\n:,not available",
+        "__________\nRounded\n© The office\nStand: 01.02.2021",
+        '"---"\n"Dataset: deaths"\n"Query parameters:"',
+        'Symbol legend:\n..,not available\n\nFootnotes:\n1,"Age at last birthday."\n\nhttps://example.org/1',
+    ],
+)
+def test_the_notes_of_statistics_offices_are_no_classes(with_file, gap, notes):
+    model = with_file(CLEAN + gap + notes, LABELS + ' = read("f")')
+    assert (model.state_names, model.initial_state.tolist()) == (["N[Le Mans]", "N[Orléans]"], [750.25, 1234.5])
+
+
+def test_data_under_what_looks_like_a_note_is_never_dropped(read):
+    with refused("E304", "Region: south", line=4):
+        read("city,n\nOrléans,1\n\nRegion: south\nLe Mans,2\n", "city", "missing=0")
+
+
+def test_the_entries_of_a_table_that_is_mostly_zero(tmp_path):
+    (tmp_path / "f").write_text("from,to,n\nb,c,2\na,b,\nc,a,5\n")
+    grid, axes = read_grid(tmp_path / "f", None, Wanted(["from", "to"])), [Classes("city", "abc")] * 2
+    flat, values = Table(grid, None, keys=("from", "to"), missing=0).entries(axes)
+    assert (flat.tolist(), values.tolist()) == ([5, 1, 6], [2, 0, 5])
+    assert Table(grid, None, keys=("from", "to"), missing=1).entries(axes) is None
 
 
 def test_keys_follow_the_order_of_the_dimensions(read):

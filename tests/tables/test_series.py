@@ -49,6 +49,8 @@ def test_the_usual_spellings_of_a_date(curve, form):
         ('"","day","n"\n"1",0,10\n"2",2,20\n"3",15,5', ""),
         ("Doses, by day\nDate,m,n\n2020-02-28,1,10\n1 March 2020,1,20\n14/03/2020,1,5", 'value="n"'),
         (",n\n2020-02-28,10\n2020-03-01,20\n2020-03-14,5", ""),
+        ("date;n\n28 février 2020;10\n1er mars 2020;20\n14. März 2020;5", ""),
+        ("date;n\n28 de febrero de 2020;10\n2020M03;20\n2020年3月14日;5", ""),
         (dated("%d/%m/%y"), 'dates="dmy"'),
     ],
 )
@@ -67,6 +69,7 @@ def test_a_column_named_like_a_dimension_gives_each_class_its_curve(curve):
 
 def test_months_and_weeks(curve):
     assert curve("date,n\n2020-01,1\nMar 2020,3\n04/2021,9", time='in months since "2020-01-01"') == [1, 2, 3, 9]
+    assert curve("date,n\n2020-Q1,1\n2020Q2,4\n2021 Q2,9", time='in months since "2020-01-01"') == [1, 2, 3, 9]
     assert curve("week,n\n2020-W02,1\n2020-W04,3", time='in weeks since "2020-01-06"') == [1, 2, 3, 3]
 
 
@@ -84,6 +87,8 @@ def test_months_and_weeks(curve):
         ("t,city,n\n0,Nice,1", "E304", "Lyon"),
         ("0,1\n1,2\n2,3", "E305", "headings"),
         ("2020-03-01,1\n2020-03-02,2", "E305", "headings"),
+        ("t,n,m\n1,0,10,\n2,2,20,", "E305", "row's number"),
+        ("date,n\n1 jui 2020,1", "E303", "not a date"),
         ("t,m,n\n0,1,2", "E302", "value="),
     ],
 )
