@@ -22,7 +22,11 @@ output cases = sum(incidence(infection))
 output ever = sum(cumulative(infection))
 output worst = max(I for age, town)
 """
-LINE = "dim x = 0 to 3000 cells 30001 periodic\ncompartment u[x] = 2 + sin(pi * x / 15)\ndiffuse u along x coefficient 0.01"
+LINE = """
+dim x = 0 to 3000 cells 30001 periodic
+compartment u[x] = 2 + sin(pi * x / 15)
+diffuse u along x coefficient 0.01
+"""
 
 
 @pytest.mark.parametrize("text", [TOWNS, TOWNS + "time discrete", LINE])
