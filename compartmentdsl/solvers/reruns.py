@@ -13,10 +13,10 @@ from ..system.values import Values
 from ..tables.arrays import Floats
 from .driver import Simulation
 from .native import advance, record
-from .plan import Plan, plan
+from .plan import ADAPTIVE, Plan, plan
 from .programs import Programs
 
-_METHODS = ("auto", "explicit", "map")  # those that keep all that they know in the record
+_METHODS = ("auto", "explicit", "euler", "rk4", "map")  # those that keep all that they know in the record
 _MOST_STATES = 200
 _MOST_MISSES = 3
 
@@ -35,15 +35,23 @@ def planned_again(programs: Programs, values: Values, *asked: Any) -> tuple[Plan
     return last[1], last[2]
 
 
+def can_restart(programs: Programs, values: Values, plan: Plan) -> bool:
+    """Whether the run is small, and needs no Python from its start to its end."""
+    system = values.system
+    if system.events or system.lags or system.series or values.states.size > _MOST_STATES:
+        return False
+    if system.movements and plan.step:  # the limit of a fixed step's stability is checked in Python
+        return False
+    return plan.method in _METHODS and not programs.switches and not programs.triggers(plan.method in ADAPTIVE)
+
+
 class Reruns:
     """Only what is plain is done here. A run that is stiff or long, goes negative or fails is left to the driver."""
 
     def __init__(self, programs: Programs, values: Values, plan: Plan) -> None:
-        self._plan, self._programs, system = plan, programs, values.system
-        is_plain = not (system.events or system.lags or system.series or system.movements)
-        is_plain = is_plain and plan.method in _METHODS and values.states.size <= _MOST_STATES
-        self._misses = 0 if is_plain and not programs.switches else _MOST_MISSES
-        self._idle: list[_Ready] = []
+        self._plan, self._programs = plan, programs
+        self._misses = 0 if can_restart(programs, values, plan) else _MOST_MISSES
+        self._idle: list[Ready] = []
 
     def rows(self, values: Values) -> Floats | None:
         if self._misses >= _MOST_MISSES or values.is_negative:
@@ -51,33 +59,31 @@ class Reruns:
         try:
             ready = self._idle.pop()
         except IndexError:  # another thread has it, or there is none yet
-            ready = _Ready(self._programs, values, self._plan)
+            ready = Ready(self._programs, values, self._plan)
         rows = ready.rows(values)
         self._idle.append(ready)
         self._misses = self._misses + 1 if rows is None else 0
         return rows
 
 
-class _Ready:
-    """A run that is about to start, and a copy of it to start again from."""
+class Ready:
+    """A run that is about to start, and a copy of it to start again from. One thread uses it at a time."""
 
-    def __init__(self, programs: Programs, values: Values, plan: Plan) -> None:
+    def __init__(self, programs: Programs, values: Values, plan: Plan, steps: int | None = None) -> None:
         values = values.for_system(values.system)
         values.vector = self._vector = values.vector.copy()
-        self._stepper = stepper = Simulation(programs, values, plan).stepper
+        self.stepper = stepper = Simulation(programs, values, plan).stepper
         run, self._state = stepper.run, stepper.vector(stepper.run.y)
-        run.stop, run.closing = run.until, 1
+        run.stop, run.closing, run.budget = run.until, 1, steps or run.budget
         self._record, self._memory = (
             memoryview(run).cast("B"),
             memoryview((ctypes.c_char * (8 * advance.VECTORS * run.n)).from_address(run.y)).cast("B"),
         )
-        self._saved = bytes(self._record), bytes(self._memory)
+        self.saved = bytes(self._record), bytes(self._memory)
 
     def rows(self, values: Values) -> Floats | None:
-        stepper, run = self._stepper, self._stepper.run
-        if run.followed:
-            return None
-        self._record[:], self._memory[:] = self._saved
+        stepper, run = self.stepper, self.stepper.run
+        self._record[:], self._memory[:] = self.saved
         self._state[:], self._vector[:] = values.initial, values.vector
         stepper.prepare()
         rows = np.empty(stepper.rows.shape)

@@ -13,20 +13,20 @@ from typing import Any
 
 import numpy as np
 
+from ..compiler.kernel import address_of
 from ..compiler.machine import Code, translated
-from ..solvers.driver import Simulation
-from ..solvers.native import advance, record
-from ..solvers.plan import ADAPTIVE, Plan
+from ..solvers.native import record
+from ..solvers.plan import Plan
 from ..solvers.programs import Programs
+from ..solvers.reruns import Ready, can_restart
 from ..system.description import Definition, Setting, is_internal
 from ..system.evaluate import Evaluator
 from ..system.expressions import Const, refs
 from ..system.values import Values
 from ..tables.arrays import Floats
 from . import native
+from .abreast import Abreast, fits_in_lanes
 
-_METHODS = ("auto", "explicit", "euler", "rk4", "map")  # those that keep all that they know in the record
-_MOST_STATES = 200
 _STEPS = 50_000
 _NUMBERS = 200_000  # held at once, so that they stay in the processor's cache
 
@@ -36,8 +36,6 @@ def batch_of(
 ) -> Batch | None:
     """None if a run needs Python, or if more than single numbers differ from one run to the next."""
     system = values.system
-    if system.events or system.lags or system.series or values.states.size > _MOST_STATES:
-        return None
     if any(system.params[each.name].indices for each in settings):
         return None
     present = [each._replace(value=Const(values.params[each.name])) for each in settings]
@@ -47,11 +45,7 @@ def batch_of(
     if any(d.indices or is_internal(d.name) or d.name in line for d in moving) or values.is_negative:
         return None
     plan = plan_of(values)
-    if system.movements and plan.step:  # the limit of a fixed step's stability is checked in Python, for each set
-        return None
-    if plan.method not in _METHODS or programs.switches or programs.triggers(plan.method in ADAPTIVE):
-        return None
-    if values.changed(present).structure is not values.structure:
+    if not can_restart(programs, values, plan) or values.changed(present).structure is not values.structure:
         return None
     return Batch(programs, values, plan, [each.name for each in settings], moving)
 
@@ -84,27 +78,36 @@ class Batch:
         self.plan, self._programs, self._values, self._names, self._moving = plan, programs, values, names, moving
         self._params = [d.name for d in moving if d.name in values.system.params]
         self._states = [d.name for d in moving if d.name in values.system.compartments]
-        self._idle = [self._runner()]  # which compiles, before threads would each do so
+        self._idle = [self._runners()]  # which compiles, before threads would each do so
 
     def runs(self, sets: Floats) -> Iterator[tuple[Any, Floats]]:
         """The positions of the sets that could be run, and their rows, some at a time."""
-        inputs, positions = self._inputs(sets)
+        inputs, is_left = self._inputs(sets)
         try:
-            runner = self._idle.pop()
+            runners = self._idle.pop()
         except IndexError:
-            runner = self._runner()
-        stride = max(1, _NUMBERS // (len(self.plan.times) * self.plan.layout.size))
-        for start in range(0, len(positions), stride):
-            some = positions[start : start + stride]
-            rows, is_done = runner.run(inputs[some])
-            yield (some, rows) if is_done.all() else (some[is_done], rows[is_done])
-        self._idle.append(runner)
+            runners = self._runners()
+        held = _NUMBERS // (len(self.plan.times) * self.plan.layout.size)
+        for runner in runners:
+            stride = max(1, held // runner.at_once) * runner.at_once
+            positions = np.flatnonzero(is_left)
+            for start in range(0, len(positions), stride):
+                some = positions[start : start + stride]
+                rows, is_done = runner.run(inputs[some])
+                is_left[some] = ~is_done
+                yield (some, rows) if is_done.all() else (some[is_done], rows[is_done])
+        self._idle.append(runners)
 
-    def _runner(self) -> _Runner:
-        return _Runner(self._programs, self._values, self.plan, self._params, self._states)
+    def _runners(self) -> list[Abreast | _InTurn]:
+        """Each takes the sets that the one before it could not do."""
+        ready = Ready(self._programs, self._values, self.plan, _STEPS)
+        last = _InTurn(ready, self._params, self._states)
+        if fits_in_lanes(self._programs, self._values, self.plan):
+            return [Abreast(ready.stepper, self._params, self._states), last]
+        return [last]
 
     def _inputs(self, sets: Floats) -> tuple[Floats, Any]:
-        """What differs from set to set, and the positions of the sets in which all of it is allowed."""
+        """What differs from set to set, and the sets in which all of it is allowed."""
         values, count = self._values, len(sets)
         numbers: Evaluator = values.at(values.start, values.initial)
         given = dict(zip(self._names, sets.T, strict=True))
@@ -119,41 +122,36 @@ class Batch:
                 array = numbers.arrays[name]
                 least, most = (np.min(array), np.max(array)) if formula.indices else (array, array)
                 is_plain &= (low <= least) & (most <= high)
-        return inputs, np.flatnonzero(is_plain)
+        return inputs, is_plain
 
 
-class _Runner:
-    """A run that is ready to start, and a copy of it to start again from. One thread uses it at a time."""
+class _InTurn:
+    """One run after another, each from the same saved start."""
 
-    def __init__(
-        self, programs: Programs, values: Values, plan: Plan, params: Sequence[str], states: Sequence[str]
-    ) -> None:
-        values = values.for_system(values.system)
-        values.vector = values.vector.copy()
-        self._stepper = stepper = Simulation(programs, values, plan).stepper
-        run, observer = stepper.run, programs.observer(plan.names)
+    at_once = 1
+
+    def __init__(self, ready: Ready, params: Sequence[str], states: Sequence[str]) -> None:
+        stepper, (fresh_record, fresh_memory) = ready.stepper, ready.saved
+        run, values, observer = stepper.run, stepper.values, stepper.programs.observer(stepper.plan.names)
         assert observer
-        run.stop, run.closing, run.budget = run.until, 1, _STEPS
-        size = advance.VECTORS * run.n
         places = np.concatenate([values.packing.positions(params), values.states.positions(states)]).astype(np.int64)
-        self._held = [bytes(run), ctypes.string_at(run.y, 8 * size), places.tobytes()]
-        self._loop = native.Loop(
-            ctypes.sizeof(run) // 8, size, len(params), len(states), stepper.rows.size, record.REACHED
-        )
-        self._point(fresh_record=self._held[0], fresh_memory=self._held[1], places=self._held[2])
+        self._ready, self._places, self._each_set = ready, places, _compiled()[1]
+        counts = len(fresh_record) // 8, len(fresh_memory) // 8, len(params), len(states), stepper.rows.size
+        self._loop = native.Handle(*counts, record.REACHED)
+        self._point(fresh_record=fresh_record, fresh_memory=fresh_memory, places=address_of(places))
         self._point(record=stepper.address, negative=stepper.address + type(run).negative.offset, memory=run.y)
         self._point(p=run.p, rhs_work=run.rhs_work, observe_work=run.observe_work, rows=run.rows)
-        self._point(prepare_rhs=programs.rhs.prepare, prepare_observer=observer.prepare, advance=stepper.advance)
-        self._each_set = _compiled()[1]
+        self._point(
+            prepare_rhs=stepper.programs.rhs.prepare, prepare_observer=observer.prepare, advance=stepper.advance
+        )
 
     def _point(self, **targets: Any) -> None:
         for field, target in targets.items():
-            address = ctypes.cast(target, ctypes.c_void_p).value
-            ctypes.c_void_p.from_buffer(self._loop, getattr(native.Loop, field).offset).value = address
+            setattr(self._loop, field, ctypes.cast(target, ctypes.c_void_p))
 
     def run(self, inputs: Floats) -> tuple[Floats, Any]:
-        inputs = np.ascontiguousarray(inputs)
-        rows, is_done = np.empty((len(inputs), *self._stepper.rows.shape)), np.empty(len(inputs), dtype=np.int64)
-        self._point(inputs=inputs.ctypes.data, results=rows.ctypes.data, is_done=is_done.ctypes.data)
+        inputs, shape = np.ascontiguousarray(inputs), self._ready.stepper.rows.shape
+        rows, is_done = np.empty((len(inputs), *shape)), np.empty(len(inputs), dtype=np.int64)
+        self._point(inputs=address_of(inputs), results=address_of(rows), is_done=address_of(is_done))
         self._each_set(ctypes.addressof(self._loop), len(inputs))
         return rows, is_done != 0

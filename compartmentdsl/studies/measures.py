@@ -30,6 +30,7 @@ OF_A_RUN = ("final", "max", "argmax", "min", "argmin")
 _FORMS = "the measures are `R0`, `growth`, and `final:X`, `max:X`, `argmax:X`, `min:X` and `argmin:X` of any X"
 _ROUGH = 0.01  # of a peak, which may lie between two rows
 _FEW_ROWS = 5
+_ABOUT = np.array([[-1], [0], [1]])
 
 
 class Outcome(NamedTuple):
@@ -207,7 +208,7 @@ class Measures:
             return each < 0
         if count <= _FEW_ROWS:
             return each >= 0
-        before, middle, after = (series[each, np.clip(peak + by, 0, count - 1)] for by in (-1, 0, 1))
+        before, middle, after = series[each, (peak + _ABOUT) % count]
         return (peak > 0) & (peak < count - 1) & (np.abs(2 * middle - before - after) > 8 * _ROUGH * np.abs(middle))
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 from typing import Any
 
+from ..compiler.records import plain, typed
 from ..compiler.subset import DOUBLES, offset
 
 _INTEGERS = ctypes.POINTER(ctypes.c_int64)
@@ -25,7 +26,11 @@ _FIELDS: dict[Any, str] = {
 
 
 class Loop(ctypes.Structure):
-    _fields_ = tuple((name, kind) for kind, names in _FIELDS.items() for name in names.split())
+    _fields_ = typed(_FIELDS)
+
+
+class Handle(ctypes.Structure):
+    _fields_ = plain(_FIELDS)
 
 
 def each_set(loop: Loop, count: int) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 from typing import Any
 
+from ....compiler.records import plain, typed
 from ....compiler.subset import DOUBLES
 
 # Why `proceed` returned. From BAD_LAW on, the run cannot go on, and `culprit` and `value` say why.
@@ -66,14 +67,8 @@ _FIELDS: dict[Any, str] = {
 
 
 class Run(ctypes.Structure):
-    _fields_ = tuple((name, kind) for kind, names in _FIELDS.items() for name in names.split())
+    _fields_ = typed(_FIELDS)
 
 
 class Handle(ctypes.Structure):
-    """The same record with plain addresses."""
-
-    _fields_ = tuple(
-        (name, kind if kind in (ctypes.c_double, ctypes.c_int64) else ctypes.c_void_p)
-        for kind, names in _FIELDS.items()
-        for name in names.split()
-    )
+    _fields_ = plain(_FIELDS)
