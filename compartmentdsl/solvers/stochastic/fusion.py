@@ -13,9 +13,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...compiler.kernel import Kernel
-from ...system.algebra import add, all_of, choose, mul, op, total
+from ...system.algebra import add, all_of, choose, div, factors, fraction, mul, op, total
 from ...system.description import Definition, System
-from ...system.expressions import ZERO, Const, Expr, Ref, transform
+from ...system.expressions import TIME, ZERO, Const, Expr, Ref, transform
 from ...tables.arrays import Floats
 from .native.record import BATCH
 from .process import Process
@@ -24,9 +24,9 @@ _MOST_CHANGES = 100  # channels times states; past this it gains little, and is 
 
 
 def event_kernel(process: Process) -> Kernel | None:
-    """It reads the state and a uniform number for each event, and gives the state after them and the rate before each.
+    """It reads the state and for each event a uniform number and a wait; it gives the state, time and last rate.
 
-    The last rate is not a number if any law was amiss, and then the usual loop takes over.
+    The time is not a number if any law was amiss, and then the usual loop takes over.
     """
     fields, count, states = process.fields, process.channels, process.values.system.states
     blocks = [block for block in process.network.blocks[: len(process.census.system.flows)] if block.classes.size]
@@ -47,7 +47,8 @@ def event_kernel(process: Process) -> Kernel | None:
 def _compiled(system: System, laws: Sequence[Expr], changes: Floats) -> Kernel:
     lets = dict(system.lets)
     now: dict[str, Expr] = {name: system.ref(name) for name in system.states}
-    inputs = {f"draw {turn}": Definition(f"draw {turn}", (), ZERO) for turn in range(BATCH)}
+    draws, waits = ([Ref("state", f"{kind} {turn}") for turn in range(BATCH)] for kind in ("draw", "wait"))
+    inputs = {ref.name: Definition(ref.name, (), ZERO) for ref in (*draws, *waits)}
 
     def named(value: Expr, like: Definition | None = None) -> Ref:
         name = f"part {len(lets)}"
@@ -63,19 +64,31 @@ def _compiled(system: System, laws: Sequence[Expr], changes: Floats) -> Kernel:
 
     rates: list[Expr] = []
     checks = []
-    for draw in inputs:
-        present = [named(transform(law, at_present)) for law in laws]
+    for draw in draws:
+        present = [named(transform(_constants_first(system, law), at_present)) for law in laws]
         *sums, rate = itertools.accumulate(present, add)
-        tests = [op("<", mul(Ref("state", draw), rate), so_far) for so_far in sums]
+        tests = [op("<", mul(draw, rate), so_far) for so_far in sums]
         now = {n: named(_after(now[n], tests, row.tolist())) for n, row in zip(system.states, changes, strict=True)}
         rates.append(rate)
         checks.append(all_of(op(">=", law, ZERO) for law in present))
     checks.append(op("<", total(rates), Const(math.inf)))
+    end = total([TIME, *map(div, waits, rates)])
     for check in checks:
-        rates[-1] = choose(check, rates[-1], Const(math.nan))
+        end = choose(check, end, Const(math.nan))
     fused = replace(system, lets=lets, inputs=inputs)
     vars(fused)["states"] = {**system.states, **inputs}
-    return Kernel(fused, [Definition("after", (), output) for output in (*now.values(), *rates)])
+    return Kernel(fused, [Definition("after", (), output) for output in (*now.values(), end, rates[-1])])
+
+
+def _constants_first(system: System, law: Expr) -> Expr:
+    """Each event waits for the rates after the last, so `beta * S * I / N` is best as `(beta / N) * S * I`.
+
+    If the first factor is not finite, neither is the rate, and the usual loop takes over.
+    """
+    above, below = factors(law)
+    steady = fraction(filter(system.is_constant, above), filter(system.is_constant, below))
+    moving_above, moving_below = ([part for part in side if not system.is_constant(part)] for side in (above, below))
+    return fraction([steady, *moving_above], moving_below)
 
 
 def _after(state: Expr, tests: list[Expr], sizes: list[float]) -> Expr:

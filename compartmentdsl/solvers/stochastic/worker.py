@@ -73,7 +73,7 @@ class Worker:
     def _scratch(self, sheet: Sheet) -> dict[str, Any]:
         fields = sheet.fields
         sizes = {"tree": 2 * fields["leaves"], "known": fields["conditions"], "due": fields["slots"] + 2}
-        sizes["batches"] = 3 * (fields["n"] + record.BATCH) * (record.FUSED in sheet.kernels)
+        sizes["batches"] = 2 * (fields["n"] + 2 * record.BATCH + 1) * (record.FUSED in sheet.kernels)
         sizes |= dict.fromkeys(("law", "share", "ahead", "fired"), self.process.network.size)
         sizes |= dict.fromkeys(("left", "claimed", "going", "before"), fields["n"])
         sizes |= dict.fromkeys(("pool", "trial"), len(fields["need_sizes"]))

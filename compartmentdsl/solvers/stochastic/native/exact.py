@@ -58,25 +58,22 @@ def _open_window(run: Run, stop: float) -> int:
 def _fused_events(run: Run, most: int) -> int:
     """`_events` in batches, by the kernel of fusion.py. One that would pass the window's end is left to `_events`."""
     now = run.batches
-    after = offset(now, run.n + BATCH)
-    waits = offset(after, run.n + BATCH)
+    after = offset(now, run.n + 2 * BATCH + 1)
     for i in range(run.n):
         now[i] = run.cells[i]
     done = 0
     while done + BATCH <= most and run.total * (run.end - run.t) > BATCH:
         counter = run.counter
+        waits = offset(now, run.n + BATCH)
         waits[0] = run.wait
         pairs(run, offset(now, run.n), offset(waits, 1))
         call(run, FUSED, run.t, now, after)
-        t = run.t
-        for k in range(BATCH):
-            t += waits[k] / after[run.n + k]
-        if not t < run.end:
+        if not after[run.n] < run.end:
             run.counter = counter  # the same numbers are drawn again, so that nothing is biased
             break
-        run.t = t
+        run.t = after[run.n]
         run.wait = waits[BATCH]
-        run.total = after[run.n + BATCH - 1]
+        run.total = after[run.n + 1]
         spare = now
         now = after
         after = spare
