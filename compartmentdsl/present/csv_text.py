@@ -8,6 +8,8 @@ from ..tables.arrays import Floats
 from ..tables.spellings import is_number
 from .table import Table
 
+_MANY = 50_000  # numbers; fewer are spelled before native code could be loaded
+
 
 def cell(text: str) -> str:
     if text.lstrip().startswith(("=", "+", "-", "@")) and not is_number(text):
@@ -15,8 +17,17 @@ def cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',";\t\n\r') else text
 
 
-def numbers(row: Floats) -> str:
-    return (",".join(map(repr, (row + 0.0).tolist())) + ",").replace(".0,", ",")[:-1]
+def numbers(rows: Floats) -> Iterator[str]:
+    """Each row with commas between its numbers. A whole one has no `.0`."""
+    if rows.size < _MANY:
+        for row in (rows + 0.0).tolist():
+            yield (",".join(map(repr, row)) + ",").replace(".0,", ",")[:-1]
+        return
+    from .digits import text_of
+
+    stride = max(1, _MANY // rows.shape[1])
+    for start in range(0, len(rows), stride):
+        yield from text_of(rows[start : start + stride]).splitlines()
 
 
 def _line(cells: Iterable[str]) -> str:
@@ -25,7 +36,7 @@ def _line(cells: Iterable[str]) -> str:
 
 def _times(table: Table) -> tuple[list[str], Iterable[str]]:
     """The headings of the first columns, and those columns in each row."""
-    times, dates = numbers(table.t).split(","), table.dates()
+    times, dates = list(numbers(table.t[:, None])), table.dates()
     if dates:
         times = [f"{t},{date}" for t, date in zip(times, dates, strict=True)]
     headings = [*table.leading_axes(), *["date"] * bool(dates)]
@@ -35,8 +46,8 @@ def _times(table: Table) -> tuple[list[str], Iterable[str]]:
 def wide(table: Table) -> Iterator[str]:
     headings, times = _times(table)
     yield _line([*headings, *table.columns()])
-    for time, row in zip(times, table.rows, strict=False):
-        yield f"{time},{numbers(row)}\n"
+    for time, row in zip(times, numbers(table.rows), strict=False):
+        yield f"{time},{row}\n"
 
 
 def tidy(table: Table) -> Iterator[str]:
@@ -47,11 +58,11 @@ def tidy(table: Table) -> Iterator[str]:
         own = list(table.axes(name))
         for labels in table.classes(name):
             keys.append(_line([name, *(labels[own.index(axis)] if axis in own else "" for axis in axes)])[:-1])
-    for time, row in zip(times, table.rows, strict=False):
-        yield "".join(f"{time},{key},{value}\n" for key, value in zip(keys, numbers(row).split(","), strict=True))
+    for time, row in zip(times, numbers(table.rows), strict=False):
+        yield "".join([f"{time},{key},{value}\n" for key, value in zip(keys, row.split(","), strict=True)])
 
 
 def labelled(names: Sequence[str], matrix: Floats) -> Iterator[str]:
     yield _line(["", *names])
-    for name, row in zip(names, matrix, strict=True):
-        yield f"{cell(name)},{numbers(row)}\n"
+    for name, row in zip(names, numbers(matrix), strict=True):
+        yield f"{cell(name)},{row}\n"

@@ -30,9 +30,9 @@ class SweepTable(NamedTuple):
     def lines(self, start: int, stop: int, with_reasons: bool) -> Iterator[str]:
         """The header, and then these rows."""
         yield ",".join(map(csv_text.cell, [*self.headings, *[REASON] * with_reasons])) + "\n"
-        for at in range(start, stop):
+        for at, row in enumerate(csv_text.numbers(self.rows[start:stop]), start):
             reason = "," + csv_text.cell(self.reasons.get(at, "")) if with_reasons else ""
-            yield csv_text.numbers(self.rows[at]).replace("nan", "") + reason + "\n"
+            yield row.replace("nan", "") + reason + "\n"
 
     def csv(self) -> Iterator[str]:
         return self.lines(0, len(self.rows), bool(self.reasons))
