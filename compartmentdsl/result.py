@@ -71,13 +71,12 @@ class Result:
 
         return as_xarray(self._table)
 
-    def plot(self) -> Any:
+    def plot(self, figure: Any = None) -> Any:
         """A matplotlib Figure that suits the model's shape."""
-        from matplotlib import pyplot
-
         from .present.plots import draw_run
+        from .present.style import new_figure
 
-        return draw_run(self._table, pyplot.figure())
+        return draw_run(self._table, new_figure(figure))
 
     def save(self, path: str | os.PathLike[str], *, tidy: bool = False) -> None:
         """Write a .csv, .npz, .nc or .gif file. An existing one is replaced only when the new one is whole."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..diagnostics import error
+from . import style
 from .table import Table
 
 _FRAMES = 61
@@ -64,9 +65,9 @@ def _panel(table: Table, name: str, axes: Any) -> Callable[[int], None]:
         axes.figure.colorbar(image, ax=axes)
         axes.set_ylabel(along[1])
         return lambda row: image.set_data(array[row].T)
-    (line,) = axes.plot(values.centres(along[0]), array[0], color="#0072B2")
+    (line,) = axes.plot(values.centres(along[0]), array[0], color=style.BLUE)
     axes.update_datalim([(ends[0], min(0, array.min())), (ends[0], array.max())])
     axes.autoscale_view()
     axes.set_xlim(ends)
-    axes.spines[["top", "right"]].set_visible(False)
+    style.plain(axes)
     return lambda row: line.set_ydata(array[row])

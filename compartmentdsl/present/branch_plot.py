@@ -11,24 +11,23 @@ from ..analysis.classes import head_counts
 from ..analysis.dials import Dial
 from ..analysis.results import Bifurcations
 from ..analysis.steady.attractor import attractor
+from . import style
+from .style import BLUE, GREEN, ORANGE, PINK, RED, axis_label, described
 from .summary import heading
 
 _LINES = {"stable": "-", "unstable": "--", "neutral": ":"}
 _MARKERS = {
-    "fold": ("o", "#D55E00"),
-    "transcritical": ("s", "#009E73"),
-    "hopf": ("D", "#CC79A7"),
-    "flip": ("^", "#E69F00"),
+    "fold": ("o", RED),
+    "transcritical": ("s", GREEN),
+    "hopf": ("D", PINK),
+    "flip": ("^", ORANGE),
 }
 _PANELS = 9
 
 
 def draw_branches(dial: Dial, low: float, high: float, result: Bifurcations, figure: Any) -> Any:
     """A panel for each compartment."""
-    if figure is None:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure()
+    figure = style.new_figure(figure)
     values, late = dial.values, attractor(dial, low, high)
     shown = {key.partition("[")[0] for branch in result.branches for key in branch.states}
     names = [name for name in values.system.compartments if name in shown or not shown][:_PANELS]
@@ -52,16 +51,17 @@ def draw_branches(dial: Dial, low: float, high: float, result: Bifurcations, fig
                         np.take(branch.values, part),
                         y[part],
                         _LINES[word],
-                        color="#0072B2",
+                        color=BLUE,
                         linewidth=2 if word == "stable" else 1.2,
                     )
         for point in result.points:
             marker, colour = _MARKERS[point.kind]
             (legend[point.kind],) = axes.plot(point.value, head_counts(values, point.state)[name], marker, color=colour)
-        axes.set_xlabel(dial.name, parse_math=False)
-        axes.set_ylabel(name + " (total)" * bool(values.system.compartments[name].dims), parse_math=False)
-        axes.spines[["top", "right"]].set_visible(False)
-    figure.suptitle(heading(values), parse_math=False)
+        axes.set_xlabel(axis_label(described(values.system, dial.name)))
+        total = " (total)" * bool(values.system.compartments[name].dims)
+        axes.set_ylabel(axis_label(described(values.system, name) + total))
+        style.plain(axes)
+    style.titled(figure, heading(values))
     if legend:
         figure.legend(legend.values(), legend, loc="outside right center", frameon=False)
     return figure

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..system.values import Values
 from ..tables.arrays import Floats
+from . import style
 from .summary import heading
 
 _MOST_PANELS = 16
@@ -31,20 +32,17 @@ def draw_fit(values: Values, panels: Sequence[Panel], is_logarithmic: bool, figu
     rows = math.ceil(len(shown) / columns)
     figure.set_size_inches((7, 4.4) if len(shown) == 1 else (4.2 * columns, 0.8 + 2.9 * rows))
     figure.set_layout_engine("constrained")
-    since = f" since {system.calendar.origin.date()}" if system.calendar else ""
-    unit = system.unit or "days" * bool(since)
     for at, panel in enumerate(shown, 1):
         axes = figure.add_subplot(rows, columns, at)
         marker = "." * ((panel.is_incidence or system.discrete) and len(panel.times) <= 60)
         dots = axes.plot(panel.observed_at, panel.observed, "o", color="0.15", markersize=4, fillstyle="none")
-        line = axes.plot(panel.times, panel.curve, color="#0072B2", marker=marker)
-        axes.legend([*dots, *line], ["data", f"fitted {panel.quantity}"], frameon=False, fontsize="small")
+        line = axes.plot(panel.times, panel.curve, color=style.BLUE, marker=marker)
+        style.legend_above(axes, [*dots, *line], ["data", f"fitted {panel.quantity}"])
         if is_logarithmic and panel.observed.max() > 30 * panel.observed.min():
             axes.set_yscale("log")
             axes.set_ylim(panel.observed.min() / 3, max(panel.observed.max(), panel.curve.max()) * 3)
-        axes.set_xlabel(f"time ({unit}{since})" if unit else "time")
+        axes.set_xlabel(style.time_label(system))
         axes.set_ylabel(panel.title, parse_math=False)
-        axes.spines[["top", "right"]].set_visible(False)
+        style.plain(axes)
     left_out = f" (the first {len(shown)} of {len(panels)} panels)" * (len(panels) > len(shown))
-    figure.suptitle(heading(values) + left_out, parse_math=False, wrap=True)
-    return figure
+    return style.titled(figure, heading(values) + left_out)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..tables.arrays import Floats
+from . import style
 from .sweep_table import SweepTable
 
-_BLUE, _RED = "#0072B2", "#D55E00"
 _THRESHOLDS = {"R0": 1.0, "growth": 0.0}
 _MOST_MEASURES, _MOST_PARAMETERS = 9, 6
 _MOST_CURVES = 3  # a grid with a side this short is drawn as curves
@@ -43,11 +43,12 @@ def draw_sweep(table: SweepTable, figure: Any) -> Any:
         panels = figure.subplots(len(measures), len(varied), sharex="col", sharey="row", squeeze=False)
         for (down, across), axes in np.ndenumerate(panels):
             x, y = table.rows[:, varied[across]], table.rows[:, measures[down]]
-            axes.plot(x, y, ".", color=_BLUE, markersize=4, alpha=max(0.1, min(1.0, 300 / len(x))), rasterized=True)
+            axes.plot(
+                x, y, ".", color=style.BLUE, markersize=4, alpha=max(0.1, min(1.0, 300 / len(x))), rasterized=True
+            )
             _frame(table, axes, varied[across], measures[down])
             axes.label_outer()
-    figure.suptitle(table.title + " (not all panels are shown)" * left_out, parse_math=False, wrap=True)
-    return figure
+    return style.titled(figure, table.title + " (not all panels are shown)" * left_out)
 
 
 def _is_logarithmic(values: Floats) -> bool:
@@ -63,17 +64,18 @@ def _frame(table: SweepTable, axes: Any, across: int, measure: int) -> None:
         axes.set_xscale("log")
     axes.set_xlabel(table.headings[across], parse_math=False)
     axes.set_ylabel(table.headings[measure], parse_math=False)
-    axes.spines[["top", "right"]].set_visible(False)
+    style.plain(axes)
 
 
 def _curves(table: SweepTable, axes: Any, across: int, by: int | None, measure: int) -> None:
     rows = table.rows[np.argsort(table.rows[:, across], kind="stable")]
     groups = np.zeros(len(rows)) if by is None else rows[:, by]
-    for level, colour in zip(np.unique(groups), (_BLUE, _RED, "#009E73"), strict=False):
+    for level, colour in zip(np.unique(groups), style.COLOURS, strict=False):
         some = rows[groups == level]
         axes.plot(some[:, across], some[:, measure], color=colour, marker="." * (len(some) <= 60), label=f"{level:g}")
     if by is not None:
-        axes.legend(title=table.headings[by].replace("$", r"\$"), frameon=False, fontsize="small")
+        lines, labels = axes.get_legend_handles_labels()
+        style.legend_above(axes, lines, labels, table.headings[by])
     _frame(table, axes, across, measure)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..analysis.results import Report
 from ..diagnostics import listing
+from ..present.style import new_figure
 from ..present.sweep_table import SweepTable
 from ..tables.arrays import Floats
 
@@ -44,7 +45,7 @@ class Sweep:
         """Curves, heat maps or scatter plots, as a matplotlib Figure."""
         from ..present.sweep_plot import draw_sweep
 
-        return draw_sweep(self._table, _figure(figure))
+        return draw_sweep(self._table, new_figure(figure))
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -66,12 +67,4 @@ class Fit(Report):
 
     def plot(self, figure: Any = None) -> Any:
         """The fitted model over the data, as a matplotlib Figure."""
-        return self._draw(_figure(figure))
-
-
-def _figure(given: Any) -> Any:
-    if given is not None:
-        return given
-    from matplotlib import pyplot
-
-    return pyplot.figure()
+        return self._draw(new_figure(figure))

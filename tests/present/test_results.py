@@ -150,7 +150,7 @@ def panels():
 
 
 def test_few_classes_are_lines(panels):
-    totals, classes, left = panels(HALVING, 2)
+    totals, left, classes = panels(HALVING, 2)
     np.testing.assert_array_equal([line.get_ydata() for line in totals.lines], [N.sum(axis=(1, 2)), DEAD])
     np.testing.assert_array_equal([line.get_ydata() for line in left.lines], N.sum(axis=2).T)
     assert classes.get_legend().get_texts()[2].get_text() == "a,b, -1"
@@ -160,6 +160,26 @@ def test_few_classes_are_lines(panels):
 def test_many_classes_are_a_heat_map(panels, until):
     _, heat = panels("dim age = 1..30\ncompartment N[age] = age\n-> N flux 1", until)
     np.testing.assert_allclose(heat.images[0].get_array(), np.add.outer(np.arange(1, 31), np.arange(until + 1)))
+
+
+def test_a_small_compartment_gets_a_panel_of_its_own(panels):
+    both, small = panels('compartment S = 1e6, I = 50 "ill"\nI -> rate 1', 2)
+    assert len(both.lines) == 2
+    assert (small.get_ylabel(), small.lines[0].get_color()) == ("I: ill", both.lines[1].get_color())
+    assert small.get_ylim()[1] < 100
+
+
+def test_many_labelled_classes_are_added_up_by_each_dimension(panels):
+    _, by_sex, by_age = panels("dim sex = [_f, m]\ndim age = 1..1500\ncompartment N[sex, age] = age", 1)
+    assert [text.get_text() for text in by_sex.get_legend().get_texts()] == ["_f", "m"]
+    assert by_sex.get_ylabel() == "N (summed over age)"
+    assert by_sex.lines[1].get_ydata()[0] == 1500 * 1501 / 2
+    np.testing.assert_allclose(by_age.images[0].get_array()[:, 0], 2 * np.arange(1, 1501))
+
+
+def test_growth_through_powers_of_ten_is_coloured_by_its_logarithm(panels):
+    _, heat = panels("dim age = 1..30\ncompartment N[age] = 1\n-> N flux N", 15)
+    assert 0.4 < heat.images[0].norm(np.exp(7.5)) < 0.7
 
 
 def test_a_lattice_is_drawn_at_three_times(panels):
