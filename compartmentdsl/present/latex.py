@@ -12,30 +12,47 @@ from ..system.dynamics import dynamics
 from ..system.expressions import ONE, ZERO, Axis, Const, Data, Expr, Op, Ref, own, transform
 from ..system.values import Values
 from . import latex_space
-from .latex_notation import LEAVING, Latex, escaped
+from .latex_notation import LEAVING, Latex, Row, escaped
 from .notation import Level, within
 
 _LINE = 200  # characters of source, which come to about the width of a page
 
 
-def equations(values: Values) -> str:
+def sections(values: Values) -> dict[str, list[Row]]:
+    """The rows under each heading that has any."""
     page = _Page(values)
     system = values.system
-    sections = {
+    found = {
         "Equations": page.equations(),
         "Edges": latex_space.edges(system.stated, Latex(system)) if system.stated else (),
         "Definitions": page.definitions(),
-        "Events": map(page.event, system.events),
+        "Events": (row for event in system.events for row in page.event(event)),
         "Initial values": page.initial_values(),
         "Parameters": page.parameters(),
         "Dimensions": page.dimensions(),
     }
+    return {heading: listed for heading, rows in found.items() if (listed := list(rows))}
+
+
+def equations(values: Values) -> str:
+    system = values.system
     title = printable(": ".join(filter(None, [system.name, system.title])))
     blocks = [f"% {title}\n% This needs \\usepackage{{amsmath}}.\n"]
-    for heading, rows in sections.items():
-        if body := " \\\\\n".join(f"  {row}" for row in rows):
-            blocks.append(f"% {heading}\n\\begin{{align*}}\n{body}\n\\end{{align*}}\n")
+    for heading, rows in sections(values).items():
+        body = " \\\\\n".join(f"  {_aligned(row)}" for row in rows)
+        blocks.append(f"% {heading}\n\\begin{{align*}}\n{body}\n\\end{{align*}}\n")
     return "\n".join(blocks)
+
+
+def _aligned(row: Row) -> str:
+    """A long sum goes on over several lines."""
+    lines = [""]
+    for term in row.terms:
+        if lines[-1] and len(lines[-1]) + len(term) > _LINE:
+            lines.append("")
+        lines[-1] += term
+    remark = row.condition or (rf"\text{{{escaped(row.remark)}}}" if row.remark else "")
+    return f"{row.left} &".lstrip() + " \\\\\n    &\\quad".join(lines) + f" && {remark}" * bool(remark)
 
 
 class _Page:
@@ -47,16 +64,18 @@ class _Page:
         is_plain = values.system.discrete or not values.system.stated
         self._formulas = dynamics(values.system) if is_plain else latex_space.reactions(self._stated)
 
-    def equations(self) -> Iterator[str]:
+    def equations(self) -> Iterator[Row]:
         text = self._latex.text
         for name in self._system.compartments:
             symbol = text(self._system.ref(name))
             d = r"\partial " if self._system.axes_of(name) else "d"
             slope = rf"\frac{{{d.strip()} {symbol}}}{{{d}t}}"
             left = f"{symbol}(t + {text(self._step)})" if self._system.discrete else slope
-            yield self._row(left, self._formulas[name], latex_space.movement_terms(self._stated, self._latex, name))
+            yield self._row(
+                left, self._formulas[name], None, latex_space.movement_terms(self._stated, self._latex, name)
+            )
 
-    def definitions(self) -> Iterator[str]:
+    def definitions(self) -> Iterator[Row]:
         system = self._system
         flows = {flow.name for flow in (*system.flows, *system.pulses)}
         read = system.reads(*(let.value for name, let in system.lets.items() if name not in flows)) | system.feedback
@@ -65,42 +84,42 @@ class _Page:
             is_own = not is_internal(name) and (name not in flows or name in read)
             if is_own or name.startswith((LEAVING, all_stages(""))):
                 value = self._stated.lets[name].value if is_own and name not in flows else let.value
-                yield self._row(self._latex.text(system.ref(name)), value) + _remark(let.description)
+                yield self._row(self._latex.text(system.ref(name)), value, let.description)
 
-    def initial_values(self) -> Iterator[str]:
+    def initial_values(self) -> Iterator[Row]:
         system, text = self._system, self._latex.text
         start = text(Const(self._values.start))
         for name, compartment in self._stated.compartments.items():
-            yield self._row(f"{text(system.ref(name))}({start})", compartment.value) + _remark(compartment.description)
+            yield self._row(f"{text(system.ref(name))}({start})", compartment.value, compartment.description)
         for history in system.histories:
-            yield self._row(f"{text(history.target)}(t)", history.value) + rf" && t < {start}"
+            yield self._row(f"{text(history.target)}(t)", history.value)._replace(condition=f"t < {start}")
 
-    def parameters(self) -> Iterator[str]:
+    def parameters(self) -> Iterator[Row]:
         for name, formula in self._values.formulas.items():
             if not is_internal(name) or (name == STEP.name and self._step == STEP):
                 symbol = self._latex.text(self._system.ref(name))
                 if not isinstance(formula.value, Data):
                     row = self._row(symbol, formula.value)
                 elif formula.indices:
-                    row = rf"{symbol} &\quad \text{{from a table}}"
+                    row = Row(symbol, [r"\quad \text{from a table}"])
                 else:
                     row = self._row(symbol, Const(self._values.params[name]))
-                yield row + _remark(formula.description)
+                yield row._replace(remark=formula.description)
 
-    def dimensions(self) -> Iterator[str]:
+    def dimensions(self) -> Iterator[Row]:
         latex = self._latex
         for name, dim in self._system.dims.items():
             if dim.is_continuous:
                 low, high = map(latex.text, dim.ends)
-                yield rf"{latex.index(own(name))} &\in [{low}, {high}]" + _remark("periodic" if dim.periodic else None)
+                yield Row(latex.index(own(name)), [rf"\in [{low}, {high}]"], "periodic" if dim.periodic else None)
             elif not is_internal(name) or any(name in c.dims for c in self._system.compartments.values()):
                 labels = self._values.labels[name]
                 ends = [*labels[:2], None, labels[-1]] if len(labels) > 6 else labels
                 listed = ", ".join(r"\dots" if label is None else latex.label(label) for label in ends)
                 remark = "periodic" if dim.periodic else name if is_internal(name) else None
-                yield rf"{latex.index(own(name))} &\in \{{{listed}\}}" + _remark(remark)
+                yield Row(latex.index(own(name)), [rf"\in \{{{listed}\}}"], remark)
 
-    def event(self, event: Event) -> str:
+    def event(self, event: Event) -> Iterator[Row]:
         text, rows = self._latex.text, []
         if change := event.assignment:
             done = rf"{text(change.target)} \leftarrow {text(change.value)}"
@@ -110,10 +129,9 @@ class _Page:
             kind = {"prob": "with probability ", "amount": "amount ", "rest": "all the rest"}[flow.kind]
             done = rf"{self._side(flow.sources)} \to {self._side(flow.targets)}, \quad \text{{{kind}}} {law}"
             rows.append((schedule, done, flow.where))
-        return " \\\\\n  ".join(
-            rf"&{self._schedule(schedule)}: && {done}" + (rf", \quad \text{{where }} {text(where)}" * (where != ONE))
-            for schedule, done, where in rows
-        )
+        for schedule, done, where in rows:
+            condition = rf", \quad \text{{where }} {text(where)}" * (where != ONE)
+            yield Row("", [f"{self._schedule(schedule)}:"], condition=done + condition)
 
     def _side(self, ends: Sequence[End]) -> str:
         return " + ".join(self._latex.text(mul(n, ref), Level.PRODUCT) for ref, n in ends) or r"\emptyset"
@@ -125,19 +143,17 @@ class _Page:
         parts = {"when": schedule.when, "every": schedule.every, "from": schedule.start, "until": schedule.until}
         return r"\ ".join(rf"\text{{{word} }} {text(part)}" for word, part in parts.items() if part)
 
-    def _row(self, left: str, value: Expr, leading: Sequence[str] = ()) -> str:
-        """A long sum goes on over several lines. `leading` are terms that are already written, with their signs."""
-        lines = ["".join(leading).removeprefix(" +").strip()]
+    def _row(self, left: str, value: Expr, remark: str | None = None, leading: Sequence[str] = ()) -> Row:
+        """`leading` are terms that are already written, with their signs."""
+        written = [leading[0].removeprefix(" +").strip(), *leading[1:]] if leading else []
         terms = addends(self._plain(value)) if value != ZERO or not leading else []
         for at, (sign, term) in enumerate(terms):
             if at == 0 and not leading:
                 text = self._latex.text(term if sign > 0 else op("neg", term), Level.SUM if terms[1:] else Level.IF)
             else:
                 text = f" {'+-'[sign < 0]} {self._latex.text(term, Level.SERIES)}"
-            if lines[-1] and len(lines[-1]) + len(text) > _LINE:
-                lines.append("")
-            lines[-1] += text
-        return f"{left} &= " + " \\\\\n    &\\quad".join(lines)
+            written.append(text)
+        return Row(left, [f"= {written[0]}", *written[1:]], remark)
 
     def _plain(self, expr: Expr) -> Expr:
         """The mathematics of a step, without the guards against rounding and error that a computer needs."""
@@ -181,7 +197,3 @@ def _plain_test(node: Expr) -> Expr:
             unknown = all_of(part for part in conjuncts(test) if part not in conjuncts(known))
             return op("and", known, _plain_test(op("not", unknown)))
     return node
-
-
-def _remark(description: str | None) -> str:
-    return rf" && \text{{{escaped(description)}}}" if description else ""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..diagnostics import printable
 from ..system.description import is_internal
@@ -45,6 +46,15 @@ _OPERATORS = {
     **{"a" + name: rf"\arc{name}" for name in ("sin", "cos", "tan")},
 }
 LEAVING = "rate of leaving "
+
+
+class Row(NamedTuple):
+    """A line of mathematics, which may be broken before any term. The first term starts with the relation."""
+
+    left: str
+    terms: Sequence[str]
+    remark: str | None = None  # plain text
+    condition: str | None = None  # mathematics that stands in the place of a remark
 
 
 def escaped(text: str) -> str:

@@ -12,7 +12,7 @@ from ..system.expressions import ONE, ZERO, Axis, Expr, Index, Ref, own
 from ..system.fluxes import on_the_grid, per_head
 from ..system.gather import gather
 from ..system.readings import is_edge
-from .latex_notation import Latex
+from .latex_notation import Latex, Row
 from .notation import Level
 
 
@@ -43,20 +43,20 @@ def movement_terms(stated: System, latex: Latex, name: str) -> list[str]:
     return found
 
 
-def edges(stated: System, latex: Latex) -> Iterator[str]:
+def edges(stated: System, latex: Latex) -> Iterator[Row]:
     for given in stated.boundaries:
-        yield f"{latex.text(given.target)} &= {latex.text(given.value)}"
+        yield Row(latex.text(given.target), [f"= {latex.text(given.value)}"])
     inflows: dict[Ref, Expr] = {}
     for flow, sign, end in _ends(stated):
         if (edge := _edge_of(stated, end.ref)) is not None:
             effect = _effect(stated, flow, end)
             inflows[edge] = add(inflows.get(edge, ZERO), effect if sign > 0 else neg(effect))
     for edge, inflow in inflows.items():
-        yield rf"\text{{inflow to }} {latex.text(edge)} &= {latex.text(inflow)}"
+        yield Row(rf"\text{{inflow to }} {latex.text(edge)}", [f"= {latex.text(inflow)}"])
     for axis in dict.fromkeys(m.axis for m in stated.movements if not stated.dims[m.axis].periodic):
         said = {"diffuse": "nothing else diffuses through the ends of", "drift": "what drifts to an end leaves"}
         for kind in dict.fromkeys(m.kind for m in stated.movements if m.axis == axis):
-            yield rf"&\text{{{said[kind]} }} {latex.index(own(axis))}"
+            yield Row("", [rf"\text{{{said[kind]} }}", f" {latex.index(own(axis))}"])
 
 
 def _ends(stated: System) -> Iterator[tuple[Flow, int, End]]:
