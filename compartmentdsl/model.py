@@ -19,17 +19,17 @@ from . import library, limits
 from .analysis.front import front
 from .analysis.results import Bifurcations, Equilibria, Front, Growth, Reproduction
 from .compiler.kernel import Bound
-from .diagnostics import Diagnostic, ModelWarning, RunError, error, listing, suggest
+from .diagnostics import Diagnostic, ModelWarning, error, listing, suggest
 from .files import as_source, read_source
 from .language.checker import Checked, check
 from .language.declarations import Declarations
 from .language.settings import setting
-from .present.table import Chance, Table
+from .present.table import Table
 from .result import Result
-from .solvers.driver import Simulation, past_the_data
 from .solvers.plan import METHODS, Plan, Repeats, repeats, thread_count
 from .solvers.programs import Programs
 from .solvers.reruns import planned_again
+from .studies.outcome import outcome
 from .studies.results import Fit, Sweep
 from .system.description import Named, is_internal
 from .system.values import Values
@@ -74,14 +74,16 @@ def _names(names: Names) -> tuple[str, ...]:
 class Model:
     """A checked model, with values for its parameters. `load` and `parse` make one, and it never changes."""
 
-    __slots__ = ("_declarations", "_local", "_programs", "_values")
+    __slots__ = ("_declarations", "_local", "_programs", "_scenario", "_values")
 
-    def __init__(self, values: Values, declarations: Declarations, programs: Programs) -> None:
-        self._values, self._declarations, self._programs = values, declarations, programs
+    def __init__(
+        self, values: Values, declarations: Declarations, programs: Programs, scenario: str | None = None
+    ) -> None:
+        self._values, self._declarations, self._programs, self._scenario = values, declarations, programs, scenario
         self._local = threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self._values, self._declarations, self._programs)
+        return Model, (self._values, self._declarations, self._programs, self._scenario)
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self._values.system.compartments)}>"
@@ -105,7 +107,7 @@ class Model:
     def with_params(self, /, **values: Any) -> Model:
         """A model with new values: numbers, arrays, labelled tables or formulas as text. Derived ones follow."""
         if quickly := self._values.with_numbers(values):
-            return Model(quickly, self._declarations, self._programs)
+            return Model(quickly, self._declarations, self._programs, self._scenario)
         return self._changed(None, values.items())
 
     def with_scenario(self, name: str) -> Model:
@@ -123,7 +125,7 @@ class Model:
         if not settings:
             return self
         values = values.changed(settings, relink=True)
-        return Model(values, self._declarations, self._programs.for_links_of(values.system))
+        return Model(values, self._declarations, self._programs.for_links_of(values.system), scenario or self._scenario)
 
     def run(
         self,
@@ -150,7 +152,7 @@ class Model:
             return Result(Table(self._values, planned.layout, planned.times.copy(), rows))
         planned = planned._replace(times=planned.times.copy())  # a result's own, which its user may change
         repeated = repeats(self._values, planned, runs, seed, jobs, cluster)
-        simulate = partial(self._sample, repeated, cluster) if repeated else partial(self._simulate, jobs)
+        simulate = partial(self._simulate, repeated, jobs, cluster)
         if not rt:
             return Result(simulate(planned, progress))
         from .analysis.invasion.effective import Effective
@@ -160,34 +162,14 @@ class Model:
         parts = [effective.added_to(rows) for rows in table.by_run()]
         return Result(Table(*parts[0][:3], np.concatenate([part[3] for part in parts]), table.chance))
 
-    def _simulate(self, jobs: Any, planned: Plan, progress: Callable[[float], None] | None) -> Table:
-        simulation = Simulation(self._programs, self._values, planned, progress)
-        stepper = simulation.stepper
-        try:
-            simulation.finish(thread_count(jobs))
-        except RunError as fault:
-            done = stepper.run.row
-            fault.result = Result(Table(self._values, planned.layout, planned.times[:done], stepper.rows[:done]))
-            _warn(simulation.warnings, depth=4)
-            raise
-        _warn(simulation.warnings, depth=4)
-        return Table(self._values, planned.layout, planned.times, stepper.rows)
-
-    def _sample(self, asked: Repeats, cluster: Any, planned: Plan, progress: Callable[[float], None] | None) -> Table:
-        from .analysis.chance import ensemble
-
-        runs = ensemble(self._programs, self._values, planned, asked.seed)
-        _warn(past_the_data(self._values, planned), depth=4)
-        if cluster is None:
-            rows, lasted, cause = runs.part(range(asked.runs), asked.jobs, progress)
-        else:
-            from .studies.cluster import on_cluster
-
-            rows, lasted, cause = runs.spread(asked.runs, partial(on_cluster, cluster), progress)
-        chance = Chance(planned.method, asked.seed, runs.vital, lasted)
-        table = Table(self._values, planned.layout, planned.times, rows.reshape(-1, planned.layout.size), chance)
-        if cause:
-            fault = RunError(cause)
+    def _simulate(
+        self, asked: Repeats | None, jobs: Any, cluster: Any, planned: Plan, progress: Callable[[float], None] | None
+    ) -> Table:
+        table, doubts, fault = outcome(
+            self._programs, self._values, planned, asked, thread_count(jobs), cluster, progress
+        )
+        _warn(doubts, depth=4)
+        if fault:
             fault.result = Result(table)
             raise fault
         return table
@@ -390,3 +372,28 @@ class Model:
         from .present.diagram import digraph
 
         return digraph(self._values, expand)
+
+    def plot(
+        self,
+        *,
+        phase: Names | None = None,
+        cobweb: bool = False,
+        scenarios: bool = False,
+        until: float | None = None,
+        select: Names | None = None,
+        figure: Any = None,
+    ) -> Any:
+        """A matplotlib Figure: the run, a phase plane, a cobweb or the scenarios, as `pop plot` draws them."""
+        from .report.pictures import Request, picture
+
+        plane, chosen = (None if names is None else _names(names) for names in (phase, select))
+        request = Request(plane, cobweb, scenarios, until, chosen)
+        drawn, doubts = picture(self._programs, self._values, self._scenario, request, figure)
+        _warn(doubts)
+        return drawn
+
+    def report(self, *, until: float | None = None) -> str:
+        """The text of one HTML page, which needs no other file: the model, its runs and its R0."""
+        from .report.page import page
+
+        return page(self._programs, self._values, self._declarations, self._scenario, until)

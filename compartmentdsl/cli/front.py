@@ -9,7 +9,7 @@ import click
 
 from ..model import Model
 from ..present import plots, saving
-from .group import FILE, json_flag, pop, report, save_figure, takes_model
+from .group import FILE, json_flag, pop, report, run_flags, save_figure, takes_model
 from .terminal import progress
 
 
@@ -18,12 +18,15 @@ from .terminal import progress
 @click.argument("compartment")
 @json_flag
 @click.option("--plot", type=FILE, help="Save the profiles and the path of the front as .png, .svg or .pdf.")
-@click.option("--until", metavar="TIME", help="When the run ends.")
-@click.option("--every", metavar="TIME", help="The time between looks at the front.  [default: a hundredth of the run]")
-@click.option("--method", metavar="NAME", help="A method of `pop run` that is not stochastic.")
-@click.option("--step", metavar="TIME", help="The step of a fixed-step method.")
-@click.option("--rtol", metavar="NUMBER", help="The relative error allowed in a step.")
-@click.option("--atol", metavar="NUMBER", help="The absolute error allowed in a step.")
+@run_flags(
+    "until",
+    "every",
+    "method",
+    "step",
+    "rtol",
+    "atol",
+    every="The time between looks at the front.  [default: a hundredth of the run]",
+)
 def front(model: Model, wants_json: bool, plot: Path | None, **flags: Any) -> None:
     """Find the speed at which a compartment invades along a continuous axis."""
     if plot:

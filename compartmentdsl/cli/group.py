@@ -61,4 +61,27 @@ def report(result: Any, wants_json: bool) -> None:
     deliver([json.dumps(as_json(result), indent=2, allow_nan=False) if wants_json else repr(result), "\n"], None)
 
 
+_RUN_FLAGS = {
+    "until": ("TIME", "When the run ends."),
+    "every": ("TIME", "The time between rows.  [default: 1, or the discrete step]"),
+    "select": ("NAMES", "Keep these compartments, lets, outputs, parameters or flows."),
+    "method": ("NAME", "A method of `pop run` that is not stochastic."),
+    "step": ("TIME", "The step of a fixed-step method."),
+    "rtol": ("NUMBER", "The relative error allowed in a step."),
+    "atol": ("NUMBER", "The absolute error allowed in a step."),
+}
+
+
+def run_flags(*names: str, **helps: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """The flags that say how a model is run. `helps` words those that mean something more in one command."""
+
+    def added(command: Callable[..., None]) -> Callable[..., None]:
+        for name in reversed(names):
+            metavar, usual = _RUN_FLAGS[name]
+            command = click.option(f"--{name}", metavar=metavar, help=helps.get(name, usual))(command)
+        return command
+
+    return added
+
+
 json_flag = click.option("--json", "wants_json", is_flag=True, help="Print JSON in place of the report.")

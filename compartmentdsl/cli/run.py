@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import sys
 from pathlib import Path
 from typing import Any
@@ -12,22 +11,24 @@ import click
 from ..model import Model
 from ..present import csv_text, plots, saving
 from ..solvers.plan import METHODS
-from .group import FILE, pop, save_figure, takes_model
+from .group import FILE, pop, run_flags, save_figure, takes_model
 from .terminal import deliver, progress, say, tidying_up
 
 
 @pop.command()
 @takes_model
-@click.option("--until", metavar="TIME", help="When the run ends.")
-@click.option("--every", metavar="TIME", help="The time between rows.  [default: 1, or the discrete step]")
-@click.option("--select", metavar="NAMES", help="Keep these compartments, lets, outputs, parameters or flows.")
+@run_flags("until", "every", "select")
 @click.option("--tidy", is_flag=True, help="One value a row: t, variable, each dimension, value.")
 @click.option("-o", "--output", type=FILE, help="Save the results as .csv, .npz or .nc.")
 @click.option("--plot", type=FILE, help="Save a picture as .png, .svg or .pdf, or a moving one as .gif.")
-@click.option("--method", metavar="NAME", help=f"One of {', '.join(METHODS)}.")
-@click.option("--step", metavar="TIME", help="The step of a fixed-step method or of binomial.")
-@click.option("--rtol", metavar="NUMBER", help="The relative error allowed in a step.")
-@click.option("--atol", metavar="NUMBER", help="The absolute error allowed in a step.")
+@run_flags(
+    "method",
+    "step",
+    "rtol",
+    "atol",
+    method=f"One of {', '.join(METHODS)}.",
+    step="The step of a fixed-step method or of binomial.",
+)
 @click.option("--rt", is_flag=True, help="Add the column Rt: the reproduction number at each row's state.")
 @click.option("--runs", metavar="N", help="How many runs a stochastic method makes.  [default: 1]")
 @click.option("--seed", metavar="N", help="The same seed gives the same runs.  [default: drawn, and reported]")
@@ -48,7 +49,7 @@ def run(model: Model, tidy: bool, output: Path | None, plot: Path | None, **flag
         with tidying_up():
             result.save(plot)
     elif plot:
-        save_figure(functools.partial(plots.draw_run, result._table), plot)
+        save_figure(result.plot, plot)
     if output:
         with tidying_up():
             result.save(output, tidy=tidy)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
 from ..diagnostics import error
 from ..model import Model
-from ..present import csv_text, saving, summary
-from .group import FILE, pop, takes_model
+from ..present import csv_text, plots, saving, summary
+from .group import FILE, pop, run_flags, save_figure, takes_model
 from .terminal import deliver, say, tidying_up
 
 
@@ -47,6 +48,32 @@ def diagram(model: Model, output: Path | None, language: str | None, expand: boo
         deliver([model.diagram(expand=expand).source], output)
         if not output and not language and sys.stdout.isatty():
             say("This is the diagram in Graphviz's language. For a picture, add `-o diagram.svg`.")
+
+
+@pop.command()
+@takes_model
+@click.option("--phase", metavar="X,Y", help="The phase plane of these two; with one name, its phase line or cobweb.")
+@click.option("--cobweb", is_flag=True, help="The cobweb of a map with one free compartment.")
+@click.option("--scenarios", is_flag=True, help="The file's scenarios, side by side.")
+@run_flags("until", "select")
+@click.option("-o", "--output", type=FILE, required=True, help="Save it as .png, .svg or .pdf.")
+def plot(model: Model, output: Path, **flags: Any) -> None:
+    """Draw a run, a phase plane, a cobweb, or the scenarios side by side."""
+    saving.check_target(output, plots.FORMATS)
+    save_figure(lambda figure: model.plot(figure=figure, **flags), output)
+
+
+@pop.command()
+@takes_model
+@run_flags("until")
+@click.option("-o", "--output", type=FILE, help="Save it as .html.  [default: print it, but not on a terminal]")
+def report(model: Model, until: Any, output: Path | None) -> None:
+    """Write one HTML page with the diagram, equations, parameters, plots and R0."""
+    if output:
+        saving.check_target(output, (".html", ".htm"))
+    elif sys.stdout.isatty():
+        raise click.UsageError(f"a report is a page for a browser: add `-o {model.name}.html`")
+    deliver([model.report(until=until)], output)
 
 
 @pop.command("compile")

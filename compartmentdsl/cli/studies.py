@@ -13,7 +13,7 @@ import click
 from ..diagnostics import error, printable
 from ..model import Model
 from ..present import plots, saving
-from .group import FILE, json_flag, pop, report, save_figure, takes_model
+from .group import FILE, json_flag, pop, report, run_flags, save_figure, takes_model
 from .terminal import deliver, progress, say
 
 
@@ -46,12 +46,9 @@ def _pairs(flag: str, form: str, texts: Sequence[str]) -> dict[str, str]:
     metavar="LIST",
     help="R0, growth, final:X, max:X, argmax:X, min:X or argmin:X.  [default: R0, and each compartment's final value]",
 )
-@click.option("--until", metavar="TIME", help="When each run ends.")
-@click.option("--every", metavar="TIME", help="The time between the rows that a maximum is taken over.")
-@click.option("--method", metavar="NAME", help="As for `pop run`.")
-@click.option("--step", metavar="TIME", help="As for `pop run`.")
-@click.option("--rtol", metavar="NUMBER", help="As for `pop run`.")
-@click.option("--atol", metavar="NUMBER", help="As for `pop run`.")
+@run_flags(
+    "until", "every", "method", "step", "rtol", "atol", every="The time between the rows that a maximum is taken over."
+)
 @click.option("--jobs", metavar="N", help="How many cores to use.  [default: all]")
 @click.option("--cluster", metavar="ADDRESS", help="Send the work to this Dask scheduler.")
 @click.option("-o", "--output", type=FILE, help="Write the rows to this .csv file as they finish.")
@@ -91,8 +88,7 @@ def sweep(
 @click.option("--time", metavar="COLUMN", help="The times or dates.  [default: t, time, date, or else the first]")
 @click.option("--likelihood", default="normal", metavar="NAME", help="normal, lognormal, poisson or negbin.")
 @click.option("--starts", metavar="N", help="How many places to search from. With 1, only the model's own values.")
-@click.option("--method", metavar="NAME", help="As for `pop run`.")
-@click.option("--step", metavar="TIME", help="As for `pop run`.")
+@run_flags("method", "step")
 @click.option("--dates", metavar="ORDER", help="dmy, mdy or ymd, where the dates do not show it.")
 @click.option("--decimal", metavar="MARK", help="The decimal mark, where the numbers do not show it.")
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")

@@ -24,6 +24,7 @@ LAYERS = [
     {"present"},
     {"result", "exchange"},
     {"studies"},
+    {"report"},
     {"model"},
     {"editor"},
     {"__init__"},
