@@ -8,6 +8,7 @@ import click
 
 from ..diagnostics import error
 from .group import pop
+from .terminal import say
 
 
 @pop.command()
@@ -23,5 +24,7 @@ def lsp() -> None:
             raise
         hint = 'in the checkout of compartmentdsl, run `pip install ".[lsp]"`'
         raise error("E107", "the language server needs pygls 2 or later, which is not installed", None, hint) from None
+    if sys.stdin.isatty():
+        say("This is for an editor to start, and it waits for one. Ctrl-C ends it.")
     with open(sys.stdout.fileno(), "wb", closefd=False) as output:  # pygls closes what it writes to
         server.start_io(stdout=output)

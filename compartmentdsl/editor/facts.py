@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -19,9 +20,9 @@ from ..language.syntax import Node
 from ..present.summary import aligned, number
 from ..system.algebra import operands
 from ..system.bounds import check_subscript, computed_subscripts
-from ..system.description import CLOCK, System, is_internal
+from ..system.description import CLOCK, Definition, System, is_internal
 from ..system.evaluate import Evaluator
-from ..system.expressions import walk
+from ..system.expressions import refs, walk
 from ..system.space import with_space
 from ..system.values import Values
 from .statements import cut
@@ -68,6 +69,7 @@ def of_draft(source: Source, folder: Path) -> dict[str, Fact]:
     params, compartments, lets, flows = (each(kind, context.definition) for kind in kinds)
     found = {name: Fact(made.dims) for name, made in (params | compartments | lets | flows).items()}
     dims, params = dims | context.internal_dims, params | context.internal_params
+    _drop_unfounded(params, compartments, lets)
     if system := _attempt(with_space, System("", None, False, None, None, dims, params, compartments, lets, (), ())):
         numbers, known = Evaluator(system, {}), dict[str, bool]()
         for name in found:
@@ -77,6 +79,18 @@ def of_draft(source: Source, folder: Path) -> dict[str, Fact]:
             if not is_internal(name) and (fact := _attempt(_dimension, numbers, name)):
                 found[name] = fact
     return found
+
+
+def _drop_unfounded(*groups: dict[str, Definition]) -> None:
+    """Remove whatever reads a name that is not there, however indirectly."""
+    readers = defaultdict(list)
+    for group in groups:
+        for name, made in group.items():
+            for ref in refs(made.value):
+                readers[ref.name].append((group, name))
+    lost = [name for name in readers if all(name not in group for group in groups)]
+    while lost:
+        lost += [name for group, name in readers[lost.pop()] if group.pop(name, None)]
 
 
 def _parsed(source: Source) -> Iterator[Node]:

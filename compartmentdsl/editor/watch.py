@@ -18,7 +18,7 @@ from .workers import Workers
 _PAUSE = 0.15  # in the typing, before a check starts
 _GRACE = 1.0  # for a check that has been overtaken, since a new process takes about as long to start
 _POLL = 1.0  # between looks at the data files
-_PATIENCE = 5.0  # after a change, for which a hover waits for its values
+_PATIENCE = 3.0  # after a change, and again after its diagnostics, for which a hover waits for its values
 _DIED = "the check ended before it was done: perhaps the memory ran out. `pop check` may say more"
 
 
@@ -71,6 +71,7 @@ class Watch:
                 await worker.ask(Request(Source(document.uri, document.text), document.folder))
                 findings = await worker.answer()
                 if not self._changed.is_set():
+                    self._since = time.monotonic()
                     self._publish(document, findings)
                 facts = await worker.answer()
         self.last_facts = facts

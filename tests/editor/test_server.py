@@ -162,6 +162,11 @@ def test_hover_gives_no_value_that_could_be_wrong(editor, line):
     assert "alue" not in found
 
 
+def test_an_error_takes_away_only_the_values_that_depend_on_it(editor):
+    text = "dim x = 0 to 2 cells 4\nparam a = lost, ¦b = integral(x for x)\nparam c[x] = a * x\ncompartment u[x] = c"
+    assert "Value: 2" in editor.hover(text + "\nout: u -> rate a\nlet gone = integral(out)")
+
+
 def test_a_word_means_what_its_place_makes_it(editor):
     text = "compartment infected = 3, R\nparam min = 2\ninfected infected\ninfected -> R rate min(min, 1)\n"
     assert "R0" in editor.hover(at(text, "¦infected infected"))
@@ -249,6 +254,7 @@ def test_a_check_that_would_take_days_holds_nothing_up(editor):
         "dim k = 1..1000000\ncompartment X\nparam a = sum(sin(i * j * m) for i in k, j in k, m in k)\nX -> rate a¦"
     )
     editor.hover("compartment X\nX -> rate 1")
+    assert editor.ask("text_document_hover", types.HoverParams(**editor.type(endless))).contents.value.endswith("```")
     assert editor.definition(endless).range.start.line == 2
     assert [d.code for d in editor.diagnostics("compartment", (editor.folder / "other.pop").as_uri())] == ["E103"]
     assert "a" in editor.offered(endless)
