@@ -104,7 +104,8 @@ class _Fish(_Shell):
         set -l parts (string split -m 1 \t -- $line)
         switch $parts[1]
             case file dir
-                __fish_complete_path (commandline -ct)
+                set -l flag (string match -r -- '^-[^=]*=' (commandline -ct))
+                printf '%%s\n' "$flag"(__fish_complete_path (string replace -r -- '^-[^=]*=' '' (commandline -ct)))
             case plain unfinished
                 printf '%%s\n' $parts[2]
         end

@@ -123,8 +123,8 @@ def test_the_tab_key(shell, folder):
 
     try:
         assert enter(f"{start}; pop ready") == "ready"
-        assert enter("pop run --set beta=1 my\tfl\t--set=g\t2 -o not\t") == (
-            "run|--set|beta=1|my models/flu one.pop|--set=gamma=2|-o|notes.txt"
+        assert enter("pop run --set beta=1 my\tfl\t--set=g\t2 --output=not\t") == (
+            "run|--set|beta=1|my models/flu one.pop|--set=gamma=2|--output=notes.txt"
         )
         assert enter("pop sweep own.pop --measure R0,max:ca\t") == "sweep|own.pop|--measure|R0,max:cases"
     finally:
