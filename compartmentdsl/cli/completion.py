@@ -135,6 +135,7 @@ _COMPLETERS: dict[str, Completer] = {
     "--select": _several(*_QUANTITIES, "parameter"),
     "--infected": _several("compartment"),
     "--type": _several("compartment"),
+    "--phase": _several("compartment"),
     "--new": _several("flow"),
     "--free": _several("parameter"),
     "--sample": _samples,
