@@ -81,7 +81,7 @@ def test_a_heading_or_a_class_that_the_model_names_settles_it(with_file, read):
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
     ("name", "page"),
-    [("Київ", "utf-8-sig"), ("Київ", "utf-16"), ("Київ", "cp1251"), ("Orléans", "cp1252"), ("Orléans", "mac-roman")],
+    [("Київ", "utf-8-sig"), ("Київ", "utf-16"), ("Житомир", "cp1251"), ("Évry", "cp1252"), ("Orléans", "mac-roman")],
 )
 def test_a_model_file(tmp_path, name, page, end):
     (tmp_path / "m.pop").write_bytes(f"dim city = [{name}]{end}compartment N[city]{end}".encode(page))
