@@ -64,7 +64,8 @@ def _is_like(row: Row, data: Row) -> bool:
 def are_units(row: Row, data: Row) -> bool:
     """Whether the row under the header has only words over numbers, or only brackets: `,persons` or `(km),(kg)`."""
     pairs = [(cell, below) for cell, below in zip(row.cells, data.cells, strict=False) if cell]
-    if not any(is_number(below) for _, below in pairs) or any(re.search(r"\d", c) or is_value(c) for c, _ in pairs):
+    words = [cell for cell, _ in pairs if cell != "-" or is_value(data.cells[0])]  # a dash is for no unit
+    if not any(is_number(below) for _, below in pairs) or any(re.search(r"\d", w) or is_value(w) for w in words):
         return False
     is_bracketed = all(re.fullmatch(r"\(.*\)|\[.*\]", cell) for cell, _ in pairs)
     return is_bracketed or (not row.cells[0] and all(is_number(below) for _, below in pairs))

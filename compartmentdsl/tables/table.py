@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
+from unicodedata import normalize
 
 import numpy as np
 
@@ -41,7 +42,7 @@ def read_labels(grid: Grid, column: str | None, dimension: str, span: Span) -> t
         _refuse_garbled(grid, at, [row for row in firsts.values() if not cells[row - 1].isascii()])
     found = islice(chain(_strays(grid, firsts, dimension), _doubts(firsts, dimension)), 3)
     doubts = [Diagnostic("W301", said, grid.place(row, at), hint) for row, said, hint in found]
-    return tuple(" ".join(cells[row - 1].split()) for row in firsts.values()), doubts
+    return tuple(normalize("NFC", " ".join(cells[row - 1].split())) for row in firsts.values()), doubts
 
 
 def _refuse_garbled(grid: Grid, column: int, rows: Sequence[int]) -> None:

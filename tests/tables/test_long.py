@@ -53,6 +53,7 @@ SAVED = {
     "fenced": f"```csv\n{CLEAN}```\n",
     "wide digits": CLEAN.replace("750.25", "７５０．２５"),
     "units": CLEAN.replace("people\n", "people\n,persons\n"),
+    "no units": CLEAN.replace("people\n", "people\n,-\n"),
     "a stray quote": 'city,people,note\nLe Mans,750.25,"about\nOrléans,1234.5,\n',
 }
 
@@ -87,6 +88,7 @@ def test_the_only_column_of_values_needs_no_name(read, form):
         ("city,n\n(name),(persons)\nLyon,1\n", ["Lyon"]),
         ("city,n\nICD: A00,1\nICD: A01,\n", ["ICD: A00", "ICD: A01"]),
         ("city\nsink\nsource\nnotes\n", ["sink", "source", "notes"]),
+        ("city\nOrle\u0301ans\nOrléans\n", ["Orléans"]),
         ("n,city\n1,NA\n2,None\n", ["NA", "None"]),
         (",a,b\na,1,2\nb,3,4\n", ["a", "b"]),
         ("city\nAA\nAa\naa\n", ["AA", "Aa", "aa"]),

@@ -1,4 +1,4 @@
-"""The library as a user meets it. test_known_results.py holds the mathematics of its models."""
+"""The library as a user meets it. The other files here hold the mathematics of its models."""
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ import compartmentdsl as pop
 from compartmentdsl import library
 from compartmentdsl.language.review import review
 from compartmentdsl.solvers.plan import METHODS
+from compartmentdsl.system.description import is_internal
 
 
 @pytest.mark.parametrize("name", library.models())
@@ -17,6 +18,7 @@ def test_a_model_is_written_to_be_read_and_runs_in_every_scenario(name):
     assert library.named(name).read_text(encoding="utf-8").startswith("# ")
     assert (model.name, system.title) == (name, library.title(library.named(name)))
     assert system.title and system.scenarios
+    assert [key for key, param in system.params.items() if not (param.description or is_internal(key))] == []
     assert review(model._values, model._declarations, METHODS) == []
     first = next(iter(system.compartments))
     usual = model.run()[first]
@@ -47,6 +49,8 @@ def test_a_misspelt_name_draws_a_suggestion(command):
     done = command("library", "lesley")
     assert (done.returncode, done.stdout) == (1, "")
     assert "did you mean `leslie`?" in done.stderr
+    with refused("E301", "did you mean `lotka_volterra`?"):
+        pop.load("Lotka-Voltera")
 
 
 def test_a_file_of_the_user_is_never_taken_for_a_library_model(tmp_path, monkeypatch):
