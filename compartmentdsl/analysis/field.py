@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..compiler.chain import Chain, chain
+from ..compiler.chain import Chain, chain, whole
 from ..compiler.jacobian import Entries, Jacobian
 from ..compiler.kernel import Bound
 from ..solvers.programs import Programs
@@ -95,15 +95,7 @@ class Rates:
         if self.size > SMALL or (entries := self.field.entries(self.values)).inner.size > 4 * SMALL:
             found: Floats = self._chain(state, np.inf).matrix.toarray()
             return found
-        slopes = self._slopes(state)
-        inner, width = entries.inner.size, entries.inner.size + self.size
-        flat = np.bincount(
-            entries.rows * width + entries.columns, slopes[entries.places] * entries.signs, width * width
-        )
-        matrix = flat.reshape(width, width)
-        for block in entries.inner.slices.values():
-            matrix[block.stop :, inner:] += matrix[block.stop :, block] @ matrix[block, inner:]
-        return matrix[inner:, inner:].astype(float)
+        return whole(self._slopes(state)[entries.places] * entries.signs, entries)
 
     def jacobian(self, state: Floats) -> Any:
         """Of `change`: an array, or past `SMALL` states a `Chain` whose temporaries have -1 on the diagonal."""

@@ -10,6 +10,8 @@ from scipy import sparse
 from ..tables.arrays import Floats
 from .jacobian import Entries
 
+TINY = 100  # rows, up to which an array is quicker than a sparse matrix
+
 
 class Chain(NamedTuple):
     """A sparse matrix whose first `inner` rows and columns are temporaries."""
@@ -18,10 +20,22 @@ class Chain(NamedTuple):
     inner: int
 
 
+def whole(slopes: Floats, entries: Entries) -> Floats:
+    """A small Jacobian as an array, with every temporary multiplied out."""
+    inner = entries.inner.size
+    height, width = inner + entries.shape[0], inner + entries.shape[1]
+    matrix = np.bincount(entries.rows * width + entries.columns, slopes, height * width).reshape(height, width)
+    for block in entries.inner.slices.values():
+        matrix[block.stop :, inner:] += matrix[block.stop :, block] @ matrix[block, inner:]
+    return matrix[inner:, inner:].astype(float)
+
+
 def chain(slopes: Floats, entries: Entries, spare: float = np.inf) -> Chain:
     """Each temporary is multiplied out, unless that would add more than `spare` entries and quadruple the matrix."""
     inner = entries.inner.size
     shape = (inner + entries.shape[0], inner + entries.shape[1])
+    if max(shape) <= TINY and spare >= TINY**2 and np.isfinite(slopes).all():
+        return Chain(sparse.csr_array(whole(slopes, entries)), 0)
     matrix = sparse.csr_array((slopes, (entries.rows, entries.columns)), shape=shape)
     kept = np.ones(inner, dtype=bool)
     for block in entries.inner.slices.values():

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from operator import itemgetter
 
 from ..analysis.classes import head_counts
 from ..analysis.dials import Dial
@@ -33,11 +35,14 @@ def page(values: Values, result: Report, *sections: Sequence[str]) -> str:
     return "\n\n".join("\n".join(part) for part in parts if part)
 
 
-def _table(title: str, rows: Sequence[Sequence[str]], right: Sequence[int] = (), head: Sequence[str] = ()) -> list[str]:
-    """No more than fits on a screen."""
+def _table(
+    title: str, rows: Sequence[Sequence[str]], right: Sequence[int] = (), head: Sequence[str] = (), count: int = 0
+) -> list[str]:
+    """No more than fits on a screen. `count` is that of all the rows, if only the first are given."""
     if not rows:
         return []
-    more = [f"  and {len(rows) - _ROWS:,} more; `--json` has all"] * (len(rows) > _ROWS)
+    count = count or len(rows)
+    more = [f"  and {count - _ROWS:,} more; `--json` has all"] * (count > _ROWS)
     return [title, *aligned([*([head] if head else []), *rows[:_ROWS]], right), *more]
 
 
@@ -62,9 +67,9 @@ def _classes(
 ) -> list[str]:
     if not first or len(first) < 2:
         return []
-    names = list(first) if len(first) <= _ROWS else sorted(first, key=lambda name: -first[name])
+    names = list(first) if len(first) <= _ROWS else [n for n, _ in heapq.nlargest(_ROWS, first.items(), itemgetter(1))]
     rows = [(name, f"{first[name]:.4g}", f"{second[name]:.4g}" if second else "none") for name in names]
-    return _table(title + ", the largest first" * (len(first) > _ROWS), rows, (1, 2), ["", *head])
+    return _table(title + ", the largest first" * (len(first) > _ROWS), rows, (1, 2), ["", *head], len(first))
 
 
 def r0_report(values: Values, result: Reproduction) -> str:

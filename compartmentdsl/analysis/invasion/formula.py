@@ -23,11 +23,11 @@ _MOST_STATES, _LONGEST = 60, 4000
 
 def closed_form(analysis: Generations, values: Values, found: Found, notes: list[str]) -> tuple[str | None, str | None]:
     try:
-        if found.splitting is None:
+        if analysis.is_periodic:
             raise NoClosedForm("the rates are periodic")
         if values.system.axes:
             raise NoClosedForm("the model has a continuous axis")
-        if values.states.size > _MOST_STATES:
+        if values.states.size > _MOST_STATES or found.splitting is None:
             raise NoClosedForm(f"the model has more than {_MOST_STATES} states")
         refuse_high_degree(found.splitting)
         with deadline(_SECONDS):

@@ -16,6 +16,7 @@ from ..flat import reads_time
 from ..lags import distinct_lags, without_history
 from ..matrices import perron
 from ..matrices.factoring import Solver
+from ..matrices.pencil import Pencil, Unsuited
 from ..matrices.splitting import Splitting
 from ..structure import Structure, recurring, structure
 from .conditions import check, never_left, refuse_overdrawing, refuse_sinks
@@ -25,12 +26,14 @@ from .reference import InfectionFree, Reference
 from .seasons import Seasons
 
 Radii = list[tuple[float, Any]]  # of each block, with the positions of its states
+Vectors = tuple[Any, Floats, Floats]  # the states that new infections enter, and the right and left eigenvectors there
 
 
 class Found(NamedTuple):
     reference: Reference
     blocks: Radii
-    splitting: Splitting | None  # a periodic model has none
+    splitting: Splitting | None  # a periodic model has none, and nor has one that is too large
+    vectors: Vectors | None = None  # of the large one
 
     @property
     def R0(self) -> float:
@@ -40,12 +43,17 @@ class Found(NamedTuple):
 def generations(
     values: Values, memo: dict[Any, Any], infected: Named | None = None, new: Named | None = None
 ) -> Generations:
-    found = structure(values, infected, new)
-    if found.values.system.equations and found.obstacle:
-        raise ModelError(found.obstacle)
-    key = ("generations", found.members, found.is_chosen, found.new, found.values.system.flows, str(found.obstacle))
-    if key not in memo:
-        memo[key] = Generations(found)
+    settled = ("generations", infected, new)  # the structure of an epidemic in flows does not depend on the numbers
+    if (key := memo.get(settled)) is None:
+        found = structure(values, infected, new)
+        if found.values.system.equations and found.obstacle:
+            raise ModelError(found.obstacle)
+        flows = found.values.system.flows
+        key = ("generations", found.members, found.is_chosen, found.new, flows, str(found.obstacle))
+        if key not in memo:
+            memo[key] = Generations(found)
+        if found.is_epidemic and not values.system.equations:
+            memo[settled] = key
     known: Generations = memo[key]
     return known
 
@@ -59,6 +67,7 @@ class Generations:
                 "E604", "no compartment stays empty once it is, so nothing can grow from a small start", None, hint
             )
         self.linearised = Linearised(structure)
+        self._pencil: Pencil | None = None
         events = recurring(plain)
         self.is_periodic = bool(plain.period and (events or reads_time(plain)))
         read = self.linearised.reads | plain.states_read(*(formula for event in events for formula in event.formulas))
@@ -73,7 +82,7 @@ class Generations:
         """Of every analysis at the infection-free state."""
         return [*self.structure.notes, *timeless(values, self.is_periodic)]
 
-    def find(self, values: Values) -> Found:
+    def find(self, values: Values, with_vectors: bool = False) -> Found:
         structure = self.structure
         if structure.obstacle:
             raise ModelError(structure.obstacle)
@@ -89,11 +98,30 @@ class Generations:
             return Found(*self.seasons.thresholds(values), None)
         reference = self.free.at(values)
         self.free.refuse_imports(values, values.start, reference.state)
+        if large := self._unassembled(values, values.start, reference.state, with_vectors):
+            return Found(reference, large[0], None, large[1])
         return Found(reference, *self.blocks(values, values.start, reference.state))
 
     def radius_at(self, values: Values, t: float, state: Floats) -> float:
         """R(t): the same matrix at any state."""
-        return max((radius for radius, _ in self.blocks(values, t, state)[0]), default=0.0)
+        radii = (self._unassembled(values, t, state, False) or self.blocks(values, t, state))[0]
+        return max((radius for radius, _ in radii), default=0.0)
+
+    def _unassembled(
+        self, values: Values, t: float, state: Floats, with_vectors: bool
+    ) -> tuple[Radii, Vectors | None] | None:
+        try:
+            if not (pencil := self.linearised.unassembled(values, t, state)):
+                return None
+            modes = pencil.modes(1e-9 if with_vectors else 1e-6, self._pencil)
+            self._pencil, positions = pencil, values.states.positions(self.structure.members)
+            radii = [(mode.radius, positions[mode.block]) for mode in modes]
+            if not modes or not with_vectors:
+                return radii, None
+            leading = [mode for mode in modes if mode.radius > (1 - 1e-9) * max(each.radius for each in modes)]
+            return radii, (positions[pencil.entries], *pencil.vectors(leading))
+        except Unsuited:
+            return None
 
     def blocks(self, values: Values, t: float, state: Floats) -> tuple[Radii, Splitting]:
         if not self.linearised.has_profile:

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ...compiler.chain import Chain, chain
 from ...compiler.jacobian import Jacobian
+from ...compiler.web import is_heavy, web
 from ...diagnostics import error
 from ...system.algebra import operands, total
 from ...system.description import Definition, End, Flow
@@ -21,6 +22,7 @@ from ...system.functions import KINKS
 from ...system.values import Values
 from ...tables.arrays import Floats
 from .. import lags
+from ..matrices.pencil import Pencil
 from ..matrices.splitting import Splitting
 from ..structure import Structure
 from .held import Holder
@@ -89,7 +91,7 @@ class Linearised:
         """F and V = -T; in discrete time V = I - T."""
         twin, given = values.for_system(self.system), self.inputs(values, state, **inputs)
         positions = twin.states.positions(self.members)
-        is_delicate = self._has_kinks or (self._quotients and self._is_ratio_of_nothings(twin, t, given))
+        is_delicate = self._is_delicate(twin, t, given)
         found = self._chain(twin, t, given, np.inf if is_delicate else spare)
         if (is_delicate and not state[positions].any()) or not np.isfinite(found.matrix.data).all():
             found = self._limit(twin, t, given, positions)
@@ -99,6 +101,20 @@ class Linearised:
         F = sparse.vstack([sparse.csr_array((inner, inner + count)), matrix[inner : inner + count]], format="csr")
         V = sparse.diags_array(ones) - sparse.vstack([matrix[:inner], matrix[inner + count :]], format="csr")
         return Splitting(F, sparse.csr_array(V), np.concatenate([np.full(inner, -1), positions]))
+
+    def unassembled(self, values: Values, t: float, state: Floats) -> Pencil | None:
+        """F and V as products alone, if they are large, and have plain derivatives."""
+        twin = values.for_system(self.system)
+        if not is_heavy(self._jacobian, twin) or self.has_profile or self.system.lags:
+            return None
+        given = self.inputs(values, state)
+        if self._is_delicate(twin, t, given) and not state[twin.states.positions(self.members)].any():
+            return None
+        found = web(self._jacobian, twin, t, given)
+        return Pencil(found, self.system.discrete) if found else None
+
+    def _is_delicate(self, values: Values, t: float, state: Floats) -> bool:
+        return self._has_kinks or bool(self._quotients and self._is_ratio_of_nothings(values, t, state))
 
     def _chain(self, values: Values, t: float, state: Floats, spare: float = np.inf) -> Chain:
         with np.errstate(all="ignore"):

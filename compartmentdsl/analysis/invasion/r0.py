@@ -20,7 +20,7 @@ from ..matrices.splitting import reached
 from ..results import Block, Reproduction
 from ..structure import Structure
 from .conditions import multiplying
-from .generations import Found, Generations
+from .generations import Found, Generations, Vectors
 
 _SHOWN = 8  # rows of a next-generation matrix
 
@@ -41,7 +41,7 @@ def reproduction(
     critical: Dial | None,
     types: Sequence[str] | None,
 ) -> Reproduction:
-    structure, found, classes = analysis.structure, analysis.find(values), Classes(values)
+    structure, found, classes = analysis.structure, analysis.find(values, with_vectors=True), Classes(values)
     notes = [*analysis.assumptions(values), *found.reference.notes, *_remarks(analysis, values, found)]
     try:
         at_start = analysis.radius_at(values, values.start, values.initial)
@@ -52,14 +52,10 @@ def reproduction(
         at_start = None
     infected = infects = matrix = None
     entry_states: list[str] = []
-    if found.splitting and found.R0 > 0:
-        entries = found.splitting.entries
-        positions = found.splitting.positions[entries]
-        right, left = (vector[entries] for vector in perron.eigenvectors(found.splitting, found.R0))
+    if vectors := found.vectors or _eigenvectors(found):
+        positions, right, left = vectors
         infected, infects = classes.shares(positions, right), classes.worth(positions, left)
-        whole = sum(infects.values())
-        infects = {name: value / whole for name, value in infects.items()}
-        if len(infected) == len(entries) <= _SHOWN:
+        if found.splitting and len(infected) == len(positions) <= _SHOWN:
             heads = classes.heads[positions]
             entry_states, matrix = list(infected), perron.next_generation(found.splitting) * heads[:, None] / heads
     everyone = values.states.positions(values.system.compartments)
@@ -101,6 +97,14 @@ def reproduction(
     return replace(result, **extras)
 
 
+def _eigenvectors(found: Found) -> Vectors | None:
+    if not found.splitting or found.R0 == 0:
+        return None
+    entries = found.splitting.entries
+    right, left = perron.eigenvectors(found.splitting, found.R0)
+    return found.splitting.positions[entries], right[entries], left[entries]
+
+
 def _remarks(analysis: Generations, values: Values, found: Found) -> list[str]:
     structure, notes = analysis.structure, []
     if structure.is_epidemic and not found.reference.is_start and _keeps_immunity(analysis, values, found):
@@ -117,7 +121,7 @@ def _remarks(analysis: Generations, values: Values, found: Found) -> list[str]:
         notes.append(f"A class is empty{where}: a quotient that is 0/0 there has the derivative 0.")
     if found.R0 == 0:
         notes.append("Near zero, no new case or birth leads to another of its own kind.")
-    elif sum(radius > found.R0 * (1 - 1e-9) for radius, _ in found.blocks) > 1 and found.splitting:
+    elif sum(radius > found.R0 * (1 - 1e-9) for radius, _ in found.blocks) > 1 and not analysis.is_periodic:
         notes.append("Several blocks share the largest R0, so who is infected depends on where it starts.")
     return notes
 
@@ -157,10 +161,10 @@ def _type_reproduction(
         if not np.isin(classes.named(name), members).any():
             hint = suggest(name, classes.at(members)) or f"they are {listing(analysis.structure.members)}"
             raise error("E607", f"`{name}` is not an infected compartment, or a class of one", None, hint)
-    splitting = found.splitting
-    if splitting is None:
+    if analysis.is_periodic:
         notes.append("There is no type-reproduction number for a periodic model.")
         return None
+    splitting = found.splitting or analysis.blocks(values, values.start, found.reference.state)[1]
     chosen = np.isin(splitting.positions, np.concatenate([classes.named(name) for name in types]))
     counted = np.isin(np.arange(len(chosen)), splitting.entries)
     if not (counted & chosen).any():

@@ -15,6 +15,7 @@ from ...system.description import START
 from ...system.expressions import ZERO, Expr, Ref, ordered
 from ...system.values import Values
 from ...tables.arrays import Floats
+from ...tables.sparse import Sparse
 from ..flat import flattened, formulas_of, frozen, upstream
 from ..settling import Outcome, Settler
 from ..structure import Structure
@@ -25,6 +26,12 @@ class Reference(NamedTuple):
     state: Floats
     notes: list[str]
     is_start: bool  # there is no equilibrium, so it is the starting composition
+
+
+def _content(param: Any) -> list[bytes]:
+    return [
+        np.asarray(part).tobytes() for part in ((param.keys, param.values) if isinstance(param, Sparse) else [param])
+    ]
 
 
 class InfectionFree:
@@ -58,7 +65,7 @@ class InfectionFree:
         start = self.start(values)
         if not self.formulas:
             return Reference(start, [], False)
-        key = [values.sizes, start.tobytes(), *(np.asarray(values.params[name]).tobytes() for name in self._params)]
+        key = [values.sizes, start.tobytes(), *(_content(values.params[name]) for name in self._params)]
         last = self._last
         if not last or last[0] != key:
             positions = values.states.positions(self.formulas)

@@ -46,7 +46,7 @@ class Factors:
         self._factors = linalg.splu(sparse.csc_array(matrix), "NATURAL", threshold, options=options)
 
     def __call__(self, given: Floats, transposed: bool = False) -> Any:
-        found = np.empty(len(given))
+        found = np.empty(given.shape)
         found[self._order] = self._factors.solve(given[self._order], "T" if transposed else "N")
         return found
 
