@@ -46,7 +46,7 @@ def can_restart(programs: Programs, values: Values, plan: Plan) -> bool:
 
 
 class Reruns:
-    """Only what is plain is done here. A run that is stiff or long, goes negative or fails is left to the driver."""
+    """Only what is plain is done here. A run that is long, is stiff only for a while, goes negative or fails is left to the driver."""
 
     def __init__(self, programs: Programs, values: Values, plan: Plan) -> None:
         self._plan, self._programs = plan, programs
@@ -79,7 +79,7 @@ class Ready:
             memoryview(run).cast("B"),
             memoryview((ctypes.c_char * (8 * advance.VECTORS * run.n)).from_address(run.y)).cast("B"),
         )
-        self.saved = bytes(self._record), bytes(self._memory)
+        self.saved, self._can_be_stiff = (bytes(self._record), bytes(self._memory)), False
 
     def rows(self, values: Values) -> Floats | None:
         stepper, run = self.stepper, self.stepper.run
@@ -88,4 +88,20 @@ class Ready:
         stepper.prepare()
         rows = np.empty(stepper.rows.shape)
         run.rows = address_of(rows)
-        return rows if stepper.advance(stepper.address) == record.REACHED and run.negative < 0 else None
+        status = stepper.advance(stepper.address)
+        # The places of the Jacobian's entries are those of the first values.
+        if status == record.CHANGE_METHOD and run.negative < 0 and values.structure is stepper.values.structure:
+            if not self._can_be_stiff:
+                self._prepare_for_stiffness()
+                return self.rows(values)
+            if not stepper.sparse:
+                stepper.use("stiff")
+                status = stepper.advance(stepper.address)
+        return rows if status == record.REACHED and run.negative < 0 else None
+
+    def _prepare_for_stiffness(self) -> None:
+        """Put the stiff method's linear algebra into the saved record."""
+        self._record[:] = self.saved[0]
+        self.stepper.use("stiff")
+        self.stepper.use("explicit")
+        self.saved, self._can_be_stiff = (bytes(self._record), self.saved[1]), True
