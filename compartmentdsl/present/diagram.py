@@ -19,7 +19,7 @@ from .captions import Captions
 FORMATS = (".svg", ".png", ".pdf", ".dot", ".mmd")
 
 INK, GREY, PLAIN, TINT, DRIVE, PULSE = "#222222", "#666666", "#f4f6f8", "#fbdccd", "#c44e1b", "#0072b2"
-_FONT = "Times-Roman"
+_FONT = "Times,Times New Roman,Liberation Serif,serif"  # alike in width, for Graphviz and for a browser
 _PNG_DPI = 200
 _NAME_SIZE, _LAW_SIZE, _WORD_SIZE = 18, 13, 10
 _DASHED = {"style": "dashed", "color": DRIVE, "arrowhead": "vee"}
