@@ -42,6 +42,7 @@ def ensemble_caption(table: Table) -> str:
 
 def panels(table: Table) -> list[tuple[str, Panel]]:
     """Each with what it shows. Those that sum up the run come first."""
+    style.check_size(table.rows)
     system, names = table.values.system, list(table.layout.slices)
     compartments = [name for name in names if name in system.compartments]
     if table.runs > 1 and len(compartments) <= _BANDS_APART:  # they would hide each other
@@ -169,7 +170,7 @@ def _colouring(block: Floats) -> dict[str, Any]:
 
     highest = block.max(axis=1)
     top, usual = highest.max(), np.median(highest)
-    if block.min() >= -1e-6 * top and 0 < usual < _DWARFED * top and top in (highest[0], highest[-1]):
+    if block.min() >= -1e-6 * top and 0 < usual < _SMALL * top and top in (highest[0], highest[-1]):
         return {"cmap": "viridis", "norm": LogNorm(max(highest.min() / 30, top * 10.0**-_DECADES), top, clip=True)}
     is_level = 0 < top - block.min() < 1e-4 * top
     return {"cmap": "viridis", "vmin": 0.0 if is_level else None}

@@ -23,6 +23,7 @@ def compared(tables: Mapping[str, Table]) -> list[str]:
 
 def _series(table: Table, name: str) -> Floats:
     found: Floats = median_and_band(table.heads(name))[0]
+    style.check_size(found)
     return found
 
 

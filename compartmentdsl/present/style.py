@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import printable
+from ..diagnostics import error, printable
 from ..system.description import System
 
 Panel = Callable[[Any], None]  # draws on the axes that it is given
@@ -19,6 +19,7 @@ BLUE, RED, GREEN, PINK, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E
 COLOURS = (BLUE, RED, GREEN, "#000000", ORANGE, "#56B4E9", PINK, "#999999")
 DASHES = ("-", "--", ":", "-.")
 PANEL_INCHES = (4.8, 3.5)
+_LARGEST = 1e290
 _LETTERS_AN_INCH = 10
 _LABEL_LETTERS = 34
 _LEGEND_LETTERS, _LEGEND_KEY = 12, 7  # to an inch; and the room, in letters, that a sample of a line takes
@@ -67,7 +68,20 @@ def described(system: System, name: str) -> str:
     whole = name.partition("[")[0]
     is_known = any(whole in names for names in (system.params, system.lets, system.compartments))
     description = system.definition(whole).description if is_known else None
-    return f"{name}: {description}" if description else name
+    return f"{name}: {description}" if description and _can_be_drawn(description) else name
+
+
+def _can_be_drawn(text: str) -> bool:
+    """A letter that the font lacks would come out as a box."""
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+
+    return text.isascii() or all(map(get_font(findfont(FontProperties())).get_char_index, map(ord, printable(text))))
+
+
+def check_size(numbers: Any) -> None:
+    """Matplotlib's margins and ticks would overflow."""
+    if (largest := np.nanmax(np.abs(numbers), initial=0.0)) > _LARGEST:
+        raise error("E215", f"a value of {largest:g} is too large to draw", None, "end the run earlier, with `--until`")
 
 
 def time_label(system: System) -> str:

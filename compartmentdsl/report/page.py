@@ -13,6 +13,7 @@ from ..diagnostics import Fault, Source, counted
 from ..language.declarations import Declarations
 from ..present import latex
 from ..present.diagram import DRIVE, PULSE, TINT, digraph, rendered
+from ..solvers.plan import plan
 from ..solvers.programs import Programs
 from ..system.description import STEP, is_internal
 from ..system.values import Values
@@ -34,6 +35,8 @@ _SMALLEST_DIAGRAM = 0.6  # of its natural size; on a narrower screen it scrolls
 
 def page(programs: Programs, values: Values, declarations: Declarations, scenario: str | None, until: Any) -> str:
     system, source = values.system, declarations.statements[0].span.source
+    if until is not None:  # a fault in a flag is the caller's to mend, and no part of the page
+        plan(values, programs.memo, until)
     title = system.title or system.name
     written = values if values.formulas is system.params else Values(system, relink=True)
     changed = [name for name in system.params if differs(values.params[name], written.params[name])]

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..diagnostics import counted
 from ..present.latex_notation import Latex
+from ..present.notation import as_text
 from ..system.description import is_internal
 from ..system.expressions import Data, Listed, Ref, walk
 from ..system.values import Values
@@ -18,7 +19,7 @@ from .markup import Content, Html, joined, number, table, tag
 from .mathml import math
 
 _MOST_ROWS, _MOST_COLUMNS = 12, 8  # of an array that is shown whole
-_LONGEST_FORMULA = 400  # characters of LaTeX
+_LONGEST_FORMULA = 60  # characters that are typeset; a longer one is given as text, which can wrap
 
 
 def _names(values: Values) -> list[str]:
@@ -53,8 +54,10 @@ def _formula(values: Values, name: str) -> Content:
         value.free or any(isinstance(n, Ref) for n in nodes)
     ):
         return None
-    text = Latex(values.system).text(value)
-    return tag("div", math(f"= {text}")) if len(text) <= _LONGEST_FORMULA else None
+    text = as_text(values.system, value)
+    if len(text) > _LONGEST_FORMULA:
+        return tag("div", tag("code", f"= {text}")) if len(text) < 10 * _LONGEST_FORMULA else None
+    return tag("div", math(f"= {Latex(values.system).text(value)}"))
 
 
 def _brief(value: Any) -> str:

@@ -15,7 +15,7 @@ from ..analysis.steady.stability import margins
 from ..diagnostics import Diagnostic, ModelError, counted, error, listing, suggest
 from ..present.phase_plot import Portrait, window
 from ..present.plots import total_label
-from ..present.style import described
+from ..present.style import check_size, described
 from ..present.table import Table
 from ..solvers.programs import Programs
 from ..system.values import Values
@@ -40,6 +40,7 @@ def portrait(
     if len(set(names)) < len(names):
         raise error("E402", f"a phase plane needs two different names, and has `{names[0]}` twice")
     path, is_map = np.column_stack(columns), values.system.discrete
+    check_size(path)
     try:
         plane = Plane(values, programs.memo, names)
     except NotClosed as reason:

@@ -17,6 +17,7 @@ from .mathml import math
 
 R0 = Html("<i>R</i><sub>0</sub>")
 _MOST_ROWS = 16
+_LONGEST_FORMULA = 160  # characters that are typeset; a longer one is given as text, which can wrap
 
 
 def found_r0(programs: Programs, values: Values, in_full: bool) -> Reproduction:
@@ -34,8 +35,7 @@ def found_r0(programs: Programs, values: Values, in_full: bool) -> Reproduction:
 def working(values: Values, found: Reproduction) -> Html:
     steps: Working = found._working
     is_epidemic = steps.structure.is_epidemic
-    formula = f"= {found.latex}" if found.latex and found.formula != number(found.R0) else None
-    terms = [math("R_0"), formula and math("{}" + formula), tag("span", " = ", tag("strong", number(found.R0)))]
+    terms = [math("R_0"), _formula(found), tag("span", " = ", tag("strong", number(found.R0)))]
     members = joined([", " * bool(at), tag("code", name)] for at, name in enumerate(found.infected))
     state = found.infection_free_state
     parts: dict[str, Content] = {
@@ -55,6 +55,14 @@ def working(values: Values, found: Reproduction) -> Html:
         _elasticities(found.elasticity),
         [tag("h3", "Notes"), tag("ul", (tag("li", prose(note)) for note in found.notes))] if found.notes else None,
     )
+
+
+def _formula(found: Reproduction) -> Content:
+    if not found.formula or not found.latex or found.formula == number(found.R0):
+        return None
+    if len(found.formula) > _LONGEST_FORMULA:
+        return tag("code", f"= {found.formula}")
+    return math(f"{{}}= {found.latex}")
 
 
 def _meaning(found: Reproduction, is_epidemic: bool) -> Content:

@@ -6,8 +6,6 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ..analysis.steady.plane import natural_plane
 from ..diagnostics import Fault
 from ..present import plots
@@ -25,7 +23,6 @@ from .runs import BASELINE, in_scenario, pictured
 
 _MOST_PANELS, _MOST_LATER = 8, 4  # of the first run, and of each scenario after it
 _MOST_COMPARED = 6
-_HUGE = 1e200  # past which axes overflow
 
 
 class Runs:
@@ -54,15 +51,18 @@ class Runs:
             with suppress(Fault):  # the section on R0 says why
                 said += [" ", R0, f" is {number(found_r0(programs, values, False).R0)}."]
         return tag("p", said) if said else None, attempt(
-            "There is no run.", partial(self._pictures, name, programs, values)
+            "There is no run.", partial(self._outcome, name, programs, values)
         )
 
-    def _pictures(self, name: str, programs: Programs, values: Values) -> Content:
+    def _outcome(self, name: str, programs: Programs, values: Values) -> Content:
         rows, warnings, fault = pictured(programs, values, self._until)
         troubles = [trouble("The run stopped early.", fault.diagnostics)] if fault else []
         troubles += [trouble("The run has warnings.", warnings)] if warnings else []
-        if fault and (len(rows.t) < 2 or rows.chance or np.abs(rows.rows).max() > _HUGE):
+        if fault and (len(rows.t) < 2 or rows.chance):
             return troubles
+        return troubles, attempt("There are no pictures.", partial(self._panels, name, programs, rows, not fault))
+
+    def _panels(self, name: str, programs: Programs, rows: Table, is_whole: bool) -> Content:
         panels, most = plots.panels(rows), _MOST_PANELS if name == self._first else _MOST_LATER
         figures = [tag("figure", picture(panel, f"{what}, {name}")) for what, panel in panels[:most]]
         remarks = []
@@ -74,10 +74,12 @@ class Runs:
             remarks.append(
                 f"These are the first {most} of {len(panels)} pictures; `pop plot --select` draws any other."
             )
-        if not fault:
+        if is_whole:
             self._whole[name] = rows
-            figures.insert(1, attempt("There is no phase portrait.", partial(self._portrait, name, programs, values)))
-        return troubles, tag("div.panels", figures), tag("p.remark", prose(" ".join(remarks))) if remarks else None
+            figures.insert(
+                1, attempt("There is no phase portrait.", partial(self._portrait, name, programs, rows.values))
+            )
+        return tag("div.panels", figures), tag("p.remark", prose(" ".join(remarks))) if remarks else None
 
     def _portrait(self, name: str, programs: Programs, values: Values) -> Content:
         if not (plane := natural_plane(values, programs.memo)):

@@ -7,6 +7,7 @@ import shutil
 from xml.etree import ElementTree
 
 import pytest
+from support import refused
 
 import compartmentdsl as pop
 from compartmentdsl import library
@@ -116,11 +117,18 @@ def test_a_part_that_fails_says_why_and_the_rest_stands():
     assert "outside its range" in wild
 
 
+def test_numbers_too_large_to_draw_are_said_to_be():
+    page = pop.parse("time discrete\ncompartment N = 1\nnext N = 10 * N\nrun until 308").report()
+    assert "1e+308 is too large to draw" in section(page, "runs")
+
+
 def test_with_no_end_there_is_no_run_and_with_no_births_no_r0():
     page = pop.parse(DECAY).report()
     assert "the run has no end" in section(page, "runs")
     assert "There is no R0" in words(section(page, "r0"))
     assert "<svg" in section(page, "diagram")
+    with refused("E402", "must be a number"):
+        pop.parse(DECAY).report(until="soon")
 
 
 @pytest.mark.parametrize("name", ["beverton_holt", "ricker"])

@@ -163,8 +163,8 @@ def test_many_classes_are_a_heat_map(panels, until):
 
 
 def test_a_small_compartment_gets_a_panel_of_its_own(panels):
-    both, small = panels('compartment S = 1e6, I = 50 "ill"\nI -> rate 1', 2)
-    assert len(both.lines) == 2
+    both, small = panels('compartment S = 1e6 "感受性", I = 50 "ill"\nI -> rate 1', 2)
+    assert [text.get_text() for text in both.get_legend().get_texts()] == ["S", "I: ill"]  # the font has no kanji
     assert (small.get_ylabel(), small.lines[0].get_color()) == ("I: ill", both.lines[1].get_color())
     assert small.get_ylim()[1] < 100
 
