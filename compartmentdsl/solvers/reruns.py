@@ -46,7 +46,7 @@ def can_restart(programs: Programs, values: Values, plan: Plan) -> bool:
 
 
 class Reruns:
-    """Only what is plain is done here. A run that is long, is stiff only for a while, goes negative or fails is left to the driver."""
+    """A run that is long, is stiff only for a while, goes negative or fails is left to the driver."""
 
     def __init__(self, programs: Programs, values: Values, plan: Plan) -> None:
         self._plan, self._programs = plan, programs
