@@ -34,7 +34,10 @@ def fits_in_lanes(programs: Programs, values: Values, plan: Plan) -> bool:
         return False
     if plan.method not in ("auto", "explicit") or values.system.movements or plan.times[-1] <= values.start:
         return False
-    work = max(kernel.sizes(values)[0] for kernel in _kernels(programs, plan))
+    kernels = _kernels(programs, plan)
+    if any(kernel.stages for kernel in kernels):  # its loops have no fixed length, so it could not be vectorised
+        return False
+    work = max(kernel.sizes(values)[0] for kernel in kernels)
     return values.states.size + len(values.vector) + work <= _MOST_NUMBERS
 
 
