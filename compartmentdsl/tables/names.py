@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import lru_cache
 
 from ..files.code_pages import CODE_PAGES, western_bytes
 
@@ -24,6 +25,7 @@ def folded(text: str) -> str:
     return tidy(text).casefold().translate(_AUTOCORRECTED)
 
 
+@lru_cache(maxsize=4096)  # the first rows of a file are searched for its header several times
 def _as_r_names_it(text: str) -> str:
     """R's `read.csv` turns the heading `0-4` into `X0.4`, and `write.csv` then saves that."""
     text = tidy(text)

@@ -130,7 +130,7 @@ class Table:
 
     def _filled(self, axes: Sequence[Classes]) -> Floats:
         if self._is_long(axes):
-            flat, values = self._long(axes)
+            flat, values = self.entries(axes) or self._long(axes)
             array = np.full([len(axis.labels) for axis in axes], np.nan)
             array.flat[flat] = values
         elif len(axes) <= 2:

@@ -60,7 +60,11 @@ def _separator(source: Source, wanted: Wanted) -> str:
         headings = max(map(wanted.headings_in, samples[separator]), default=0) if width > 1 else 0
         return evenness >= 0.5 and (has_values or headings > 0), headings, evenness - uncut / len(rows or [0]), -uncut
 
-    merits = {gap: merit(gap) for gap, rows in tables.items() if any(len(row.cells) > 1 for row in rows)}
+    merits = {}
+    for gap in (gap for gap, rows in tables.items() if any(len(row.cells) > 1 for row in rows)):
+        merits[gap] = merit(gap)
+        if merits[gap] == (True, len(wanted.headings), 1, 0):  # none can do better
+            break
     return max((gap for gap in merits if any(merits[gap][:2])), key=merits.__getitem__, default="")
 
 
