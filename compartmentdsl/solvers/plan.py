@@ -15,7 +15,7 @@ from ..system.values import Layout, Values
 from ..tables.arrays import Floats
 from .times import output_times
 
-ADAPTIVE = ("auto", "explicit", "stiff")
+ADAPTIVE = ("auto", "explicit", "stabilised", "stiff")
 FIXED = ("euler", "implicit-euler", "crank-nicolson", "rk4", "adi")
 TRANSPORT = ("upwind", "extrapolated-upwind", "lax-wendroff", "box", "characteristics")  # these need no `step`
 STOCHASTIC = ("gillespie", "tau-leap", "binomial")

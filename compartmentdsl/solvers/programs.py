@@ -116,6 +116,7 @@ _EXPORTED: dict[str, Sequence[str]] = {
     "advance": ("begin", "advance"),
     "team": ("serve",),
     "tsit5": ("step", "dense", "sample"),
+    "stabilised": ("step", "dense"),
     "radau": ("step", "dense"),
     "elimination": ("linear",),
     "factors": ("linear", "fill"),

@@ -15,13 +15,13 @@ from ..compiler.lookups import HEADING, NUDGE, ROW_WIDTH, ROWS
 from ..system.thresholds import Ramp, Triggers
 from ..system.values import Values
 from ..tables.arrays import Floats
+from .choice import DENSE_STATES, Choice
 from .native.record import Handle
 from .plan import ADAPTIVE, DEFAULT_RTOL, Plan
 from .programs import Programs, routines
 from .times import grid
 
 _NEXT_TO_NOTHING = 1e-290
-_DENSE_STATES = 250
 _LARGE = 2000  # states
 _FADED = 1e-8  # of its peak
 _FED = 1e-4  # the same, for what may be fed by the feet of a cohort
@@ -35,6 +35,7 @@ _SCHEMES = {  # the routines for a step, and for the polynomial through it
     "crank-nicolson": ("fixed", "crank_nicolson", "hermite"),
     "rk4": ("fixed", "rk4", "hermite"),
     "explicit": ("tsit5", "step", "dense"),
+    "stabilised": ("stabilised", "step", "dense"),
     "stiff": ("radau", "step", "dense"),
 }
 
@@ -76,7 +77,7 @@ class Stepper:
         if values.system.remembered:
             self._begin_past()
         self._bind_model()
-        self._patience = 300 + n * n // 40 if n <= _DENSE_STATES else 10_000
+        self._choice = Choice(values, run)
         self.use("explicit" if plan.method == "auto" else plan.method)
 
     def _beware(self) -> None:
@@ -147,7 +148,7 @@ class Stepper:
         if run.followed:
             routines("crossings").call["note"](self.address)
         run.rtol, run.restart, run.escapes, run.linear = min(run.rtol, rtol), 1, 0, None
-        self._patience = 0
+        self._choice.settle()
         self.use("stiff")
 
     def _watching(self) -> tuple[int, Floats, int]:
@@ -206,15 +207,17 @@ class Stepper:
         run.sample, run.can_sample = scheme.address.get("sample"), "sample" in scheme.address
         run.advice = run.signs = run.is_warm = 0
         run.jacobian_age = -1
-        run.patience = self._patience if self.plan.method == "auto" else 0
+        run.patience = self._choice.patience(method) if self.plan.method == "auto" else 0
+        if method == "stabilised":
+            from .polynomials import STAGES, reach_of, schemes
+
+            self.point("schemes", schemes())
+            run.farthest, run.fastest, run.work, run.window = reach_of(STAGES[-1]), 0.0, 0.0, 0
         if method in ("stiff", "implicit-euler", "crank-nicolson") and not run.linear:
             self._choose_linear_algebra()
 
     def change_method(self) -> None:
-        """Each return to the explicit method makes the next change harder, so that the two seldom take turns."""
-        if self.method == "stiff":
-            self._patience = 8 * self._patience if self.run.mild else min(2 * self._patience, 50_000)
-        self.use("explicit" if self.method == "stiff" else "stiff")
+        self.use(self._choice.after(self.method))
 
     def _choose_linear_algebra(self) -> None:
         run, jacobian = self.run, self.programs.jacobian
@@ -224,7 +227,7 @@ class Stepper:
         structure, entries = self.programs.memo.get("entries", (None, None))
         if structure is not self.values.structure:
             inner, count = jacobian.size(self.values)
-            is_small = run.n <= _DENSE_STATES and max(inner * run.n, count) < 4_000_000
+            is_small = run.n <= DENSE_STATES and max(inner * run.n, count) < 4_000_000
             entries = jacobian.entries(self.values) if is_small else None
             self.programs.memo["entries"] = self.values.structure, entries
         if entries is None:

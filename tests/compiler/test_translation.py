@@ -59,6 +59,7 @@ class Record:
     ("text", "flags", "used"),
     [
         (SIR, {"method": "explicit"}, {"tsit5"}),
+        (SIR, {"method": "stabilised"}, {"stabilised"}),
         (SIR, {"method": "stiff"}, {"radau", "elimination"}),
         (SIR, {"method": "rk4", "step": 0.3}, {"fixed"}),
         (SIR, {"method": "crank-nicolson", "step": 0.3}, {"fixed", "elimination"}),

@@ -119,17 +119,35 @@ def allow_noise(run: Run, scale: float, change: Doubles) -> None:
     update_floors(run)
 
 
+def mind_the_noise(run: Run, h: float, rejections: int) -> None:
+    """For the explicit methods: now and then in a long run, and when steps keep failing."""
+    if run.is_relative and (rejections % 3 == 2 or (run.attempts > 200 and run.attempts % 32 == 0)):
+        jiggle(run, offset(run.scratch, 6 * run.n), offset(run.scratch, 7 * run.n))
+        allow_noise(run, h, offset(run.scratch, 7 * run.n))
+
+
+def against_tolerance(run: Run, error: float, i: int) -> float:
+    """The ratio of a state's error to its tolerance; not a number, if its new value is not finite."""
+    new = run.y_old[i]
+    return float(abs(error) / (run.rtol * max(abs(run.y[i]), abs(new)) + run.floor[i]) + (new - new))
+
+
 def heed_the_unseen(run: Run) -> None:
     """A long step misses whatever grows, and the control of error does not see a state that is below `small`.
 
     What has crossed a desert as exp(-60) shows after 60 times its time of growth, so steps of a small part of the time
     so far follow it. The limit is a power of 2, so that the stiff method's factors seldom change.
     """
-    for i in range(run.n if run.wariness > 0.0 else 0):
-        if run.peak[i] < run.small and (run.peak[i] > 0.0 or run.attempts == 0):
-            age = max(run.t - run.began, run.youth)
-            run.h = min(run.h, 2.0 ** math.floor(math.log2(age / run.wariness)))
-            return
+    if run.wariness > 0.0 and over_states(run, _unseen) > 0.0:
+        age = max(run.t - run.began, run.youth)
+        run.h = min(run.h, 2.0 ** math.floor(math.log2(age / run.wariness)))
+
+
+def _unseen(run: Run, low: int, high: int) -> float:
+    count = 0
+    for i in range(low, high):
+        count += run.peak[i] < run.small and (run.peak[i] > 0.0 or run.attempts == 0)
+    return float(count)
 
 
 def least_step(run: Run) -> float:

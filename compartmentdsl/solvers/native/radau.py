@@ -83,7 +83,7 @@ def step(run: Run) -> int:
         # A new step size needs new factors, so the old one is kept while it is not far wrong.
         run.h = h if growth > 0.93 and growth < run.hold else h * growth * (0.8 if growth < 1.0 else 1.0)
     run.jacobian_age = -1 if iterations > 3 else run.jacobian_age + 1
-    run.signs = run.signs + 1 if h * run.fastest < max(0.1, run.mild) else 0
+    run.signs = run.signs + 1 if h * run.fastest < max(0.1, max(run.mild, run.reach)) else 0
     if run.patience > 0 and run.signs > 50:
         run.advice = CHANGE_METHOD
     accept(run, h)

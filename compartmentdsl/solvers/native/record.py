@@ -35,6 +35,7 @@ _FIELDS: dict[Any, str] = {
         "shift shift_imaginary linear_time factored hold fastest mild looser contraction "  # see radau.py
         "real_shift effort most_effort "  # see factors.py; effort is in iterations of a solve
         "jump_left jump_right "
+        "reach farthest work window_start window_work "  # see stabilised.py
         "trial shared_time"  # the step that is being tried; see team.py
     ),
     ctypes.c_int64: (
@@ -47,7 +48,7 @@ _FIELDS: dict[Any, str] = {
         "conditions equalities gaps levels branch_gaps followed cuts "  # see crossings.py
         "inner entry_count left_out_count is_direct "
         "is_shared pieces rhs_stages observe_stages shared_stage "  # see team.py
-        "stage sampled can_sample has_spared"
+        "stage sampled can_sample has_spared window is_stiffer"
     ),
     DOUBLES: (
         "p y f y_old f_old between "
@@ -57,7 +58,7 @@ _FIELDS: dict[Any, str] = {
         "rhs_work observe_work trigger_work switch_work partial_work "
         "known samples due probe "
         "linear_state vector slopes entry_signs entry_values matrices row_work krylov "
-        "answers shared_state shared_work shared_out target"
+        "answers shared_state shared_work shared_out target schemes scheme"
     ),
     ctypes.POINTER(ctypes.c_int64): (
         "lines past_sources entry_rows entry_columns entry_places pivots "

@@ -3,7 +3,16 @@
 from __future__ import annotations
 
 from ...compiler.subset import Apart, Doubles, offset
-from .control import accept, allow_noise, derivative, heed_the_unseen, jiggle, least_step, may_escape, next_step
+from .control import (
+    accept,
+    against_tolerance,
+    derivative,
+    heed_the_unseen,
+    least_step,
+    may_escape,
+    mind_the_noise,
+    next_step,
+)
 from .record import CHANGE_METHOD, COLLAPSED, FINE, NOT_FINITE, Run
 from .team import over_states
 
@@ -24,16 +33,13 @@ D4 = (0.1017, 2.490627285651253, -16.548102889244902, 47.37952196281928, -34.870
 
 def step(run: Run) -> int:
     n = run.n
-    stage = offset(run.scratch, 5 * n)
     errors = offset(run.scratch, 6 * n)
     rejections = 0
     heed_the_unseen(run)
     while True:
         h = next_step(run)
         run.attempts += 1
-        if run.is_relative and (rejections % 3 == 2 or (run.attempts > 200 and run.attempts % 32 == 0)):
-            jiggle(run, stage, errors)
-            allow_noise(run, h, errors)
+        mind_the_noise(run, h, rejections)
         _stages(run, h)
         error = over_states(run, _error)
         if error <= 1.0:
@@ -109,12 +115,10 @@ def _blend(weights: Doubles, k1: Doubles, k: Doubles, k7: Doubles, n: int, i: in
 
 
 def _error(run: Run, low: int, high: int) -> float:
-    """The worst ratio of error to tolerance; not a number, if anything is not finite."""
     worst = 0.0
     for i in range(low, high):
         error = run.trial * _blend(E, run.f, run.scratch, run.f_old, run.n, i)
-        new = run.y_old[i]
-        worst = max(worst, abs(error) / (run.rtol * max(abs(run.y[i]), abs(new)) + run.floor[i]) + (new - new))
+        worst = max(worst, against_tolerance(run, error, i))
     return worst
 
 
