@@ -19,11 +19,15 @@ from .captions import Captions
 FORMATS = (".svg", ".png", ".pdf", ".dot", ".mmd")
 
 INK, GREY, PLAIN, TINT, DRIVE, PULSE = "#222222", "#666666", "#f4f6f8", "#fbdccd", "#c44e1b", "#0072b2"
-_FONT = "Times,Times New Roman,Liberation Serif,serif"  # alike in width, for Graphviz and for a browser
+_FONT = "Times-Roman"
 _PNG_DPI = 200
 _NAME_SIZE, _LAW_SIZE, _WORD_SIZE = 18, 13, 10
 _DASHED = {"style": "dashed", "color": DRIVE, "arrowhead": "vee"}
 _PULSED = {"color": PULSE, "penwidth": "2", "arrowhead": "normalnormal", "arrowsize": "0.6"}
+_LINE = re.compile(
+    r'(?P<start><text [^>]*? y="(?P<y>[^"]*)")[^>]*>[^<]*</text>\s*'
+    r'(?:<text [^>]*? y="(?P=y)"[^>]*>[^<]*</text>\s*)*'
+)
 _ONE_AT_A_TIME = threading.Lock()  # Graphviz keeps its state in globals
 
 
@@ -45,11 +49,18 @@ def rendered(digraph: Any, fmt: str) -> bytes:
         add_arcs(graph, [(driver, flow) for driver, _, flow in dashed], _DASHED)
         graph.graph_attr.update(bb="", lp="", **({"dpi": _PNG_DPI} if fmt == "png" else {}))
         picture: bytes = graph.draw(format=fmt, prog="nop2")  # as it is laid out
-    if fmt == "svg":  # Firefox does not know `baseline-shift`
-        picture = picture.replace(b'baseline-shift="sub"', b'dy=".3em"').replace(
-            b'baseline-shift="super"', b'dy="-.5em"'
-        )
-    return picture
+    return _LINE.sub(_flowing, picture.decode()).encode() if fmt == "svg" else picture
+
+
+def _flowing(line: re.Match[str]) -> str:
+    """Graphviz places each piece of a line by its own fonts, which leaves gaps or overlaps in a browser's."""
+    pieces, y = [], float(line["y"])
+    for looks, text in re.findall(r'<text [^>]*? y="[^"]*"([^>]*)>([^<]*)</text>', line[0]):
+        shift = re.search(r' baseline-shift="(\w+)"', looks)  # which Firefox does not know
+        size = float(re.findall(r'font-size="([^"]*)"', looks)[0])
+        drop = size * (0.3 if shift[1] == "sub" else -0.5) if shift else 0.0
+        pieces.append(f'<tspan y="{y + drop:.2f}"{looks.replace(shift[0], "") if shift else looks}>{text}</tspan>')
+    return f"{line['start']}>{''.join(pieces)}</text>\n"
 
 
 @functools.cache

@@ -28,7 +28,7 @@ def drawn(model, kind, expand=False):
     """The nodes or the edges of the picture: the title, the text and the XML of each."""
     root = ElementTree.fromstring(rendered(model.diagram(expand=expand), "svg"))
     groups = [group for group in root.iter(f"{SVG}g") if group.get("class") == kind]
-    return [(re.sub(r":n\b", "", g[0].text), "".join(text.text for text in g.iter(f"{SVG}text")), g) for g in groups]
+    return [(re.sub(r":n\b", "", g[0].text), "".join(text.text for text in g.iter(f"{SVG}tspan")), g) for g in groups]
 
 
 def test_the_graph_has_the_flows_as_they_were_written():
