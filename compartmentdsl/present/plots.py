@@ -19,7 +19,7 @@ from .table import BAND, Table, median_and_band
 FORMATS = (".png", ".svg", ".pdf")
 
 _MOST_PANELS = 12
-_MOST_TICKS = 16
+_MOST_TICKS, _MOST_STRIPES = 16, 150
 _MOST_DOTS = 101  # steps of a map that are marked
 _SNAPSHOTS = 3
 _BANDS_APART = 6
@@ -111,11 +111,17 @@ def _classes(table: Table, name: str, dims: Sequence[str], block: Floats, axes: 
             style.legend_above(axes, lines, labels, ", ".join(dims))
         _frame(table, _label(table, name, dims, is_mean=False), name in table.values.system.compartments, axes)
         return
-    label = _label(table, name, dims, is_mean=True)
-    if len(dims) == 1 and table.values.system.dims[dims[0]].labels is None:
-        _space_and_time(table, dims[0], label, block.mean(axis=0), axes)
+    label, array = _label(table, name, dims, is_mean=True), block.mean(axis=0)
+    is_numbered = len(dims) == 1 and table.values.system.dims[dims[0]].labels is None
+    edges = _edges(table, dims[0]) if is_numbered else np.arange(len(labels) + 1, dtype=np.float64) - 0.5
+    if (group := math.ceil(len(labels) / _MOST_STRIPES)) > 1:  # a stripe thinner than a pixel could vanish
+        starts = np.arange(0, len(labels), group)
+        array, edges = np.maximum.reduceat(array, starts, axis=1), np.append(edges[starts], edges[-1])
+        axes.set_title(f"the highest in each {group} classes", fontsize="medium")
+    _over_time(table, label, edges, array, axes)
+    if is_numbered:
+        _name_axis(table, dims[0], axes.yaxis)
         return
-    _over_time(table, label, np.arange(len(labels) + 1, dtype=np.float64) - 0.5, block.mean(axis=0), axes)
     ticks = range(0, len(labels), math.ceil(len(labels) / _MOST_TICKS))
     axes.set_yticks(ticks, [literal(style.shortened(labels[at], 22)) for at in ticks], fontsize="x-small")
     axes.set_ylabel(", ".join(dims))

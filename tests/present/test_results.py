@@ -174,7 +174,8 @@ def test_many_labelled_classes_are_added_up_by_each_dimension(panels):
     assert [text.get_text() for text in by_sex.get_legend().get_texts()] == ["_f", "m"]
     assert by_sex.get_ylabel() == "N (summed over age)"
     assert by_sex.lines[1].get_ydata()[0] == 1500 * 1501 / 2
-    np.testing.assert_allclose(by_age.images[0].get_array()[:, 0], 2 * np.arange(1, 1501))
+    np.testing.assert_allclose(by_age.images[0].get_array()[:, 0], 2 * np.arange(10, 1501, 10))
+    assert by_age.get_title() == "the highest in each 10 classes"
 
 
 def test_growth_through_powers_of_ten_is_coloured_by_its_logarithm(panels):
