@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Set
 from dataclasses import replace
 
-from ..system.algebra import factors, fraction, operands
-from ..system.description import Flow, System
+from ..system.algebra import addends, factors, fraction, operands
+from ..system.description import Flow, System, is_internal
 from ..system.evaluate import literal
 from ..system.expressions import Expr, Ref, transform, walk
 from ..system.terms import Expansion, TooManyTerms, multiplied, spelling
@@ -19,10 +20,14 @@ def is_delayed(system: System, flux: Expr) -> bool:
     return any(operands(node, "delay") for node in walk(flux, *lets))
 
 
+def _undelayed(system: System) -> Expansion:
+    lets = {n: replace(let, value=transform(let.value, undelayed), written=None) for n, let in system.lets.items()}
+    return Expansion(replace(system, lets=lets))
+
+
 def outline(system: System, flux: Expr) -> list[tuple[str, frozenset[str]]]:
     """The states that each term multiplies together, and its parameters; or its number, if that is all it has."""
-    lets = {n: replace(let, value=transform(let.value, undelayed), written=None) for n, let in system.lets.items()}
-    expansion, found = Expansion(replace(system, lets=lets)), []
+    expansion, found = _undelayed(system), []
     try:
         for term in expansion.terms(transform(flux, undelayed)):
             params = system.reads(term.coefficient) & set(system.params)
@@ -31,6 +36,55 @@ def outline(system: System, flux: Expr) -> list[tuple[str, frozenset[str]]]:
             found.append((factor, frozenset([repr(term.number)]) if is_bare else params))
     except TooManyTerms:
         return []
+    return found
+
+
+def _per_head(system: System, flux: Expr) -> list[tuple[Ref, frozenset[str], float]]:
+    """Each term's one state, its parameters but for those of a chance of survival, and its number. Or nothing."""
+    found = []
+    try:
+        for term in _undelayed(system).terms(transform(flux, undelayed), deep=True):
+            (state, power), *others = term.factor or ((None, 0),)
+            if others or power != 1 or not isinstance(state, Ref):
+                return []
+            names = system.reads(*(atom for atom, _ in term.constants if not operands(atom, "exp")))
+            found.append((state, frozenset(name for name in names if not is_internal(name)), term.number))
+    except TooManyTerms:
+        return []
+    return found
+
+
+def relayed(system: System, gain: Flow) -> str | None:
+    """The compartment whose loss this is, where a move is written in two halves, as one with a delay must be."""
+    read = system.states_read(gain.flux)
+    if gain.sources or len(read) != 1 or len(gain.targets) != 1:
+        return None
+    (name,), target = read, gain.targets[0].ref
+    losses = [flow for flow in system.flows if not flow.targets and [end.ref.name for end in flow.sources] == [name]]
+    lost = [term for loss in losses for term in _per_head(system, loss.flux)]
+    terms = _per_head(system, gain.flux) if lost else []
+    if target.name == name and (
+        any(state == target for state, *_ in terms) or not all(sub.free for sub in target.subs)
+    ):
+        return None  # they are born
+    is_lost = [
+        any(names == has and (0 < number <= most if names else number == most) for _, has, most in lost)
+        for _, names, number in terms
+    ]
+    return name if terms and all(is_lost) else None
+
+
+def counted_with(system: System, others: Set[str]) -> set[str]:
+    """The states that some total, such as `S + E + I`, adds to one of these: they are heads of the same kind."""
+    formulas = [
+        *(let.value for let in system.lets.values() if not is_internal(let.name)),
+        *(f.law for f in system.flows),
+    ]
+    found = set()
+    for node in walk(*formulas, *(equation.value for equation in system.equations if not system.discrete)):
+        parts = addends(node) if operands(node, "+") else []
+        names = {part.name for sign, part in parts if sign > 0 and isinstance(part, Ref) and part.kind == "state"}
+        found |= names if names & others else set()
     return found
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 from collections.abc import Iterable, Set
 from typing import Any, NamedTuple
 
 import networkx as nx
 
 from ..system.description import Flow
-from ..system.expressions import Expr
+from ..system.expressions import ONE, Expr
 from .vanishing import Vanishing
 
 Names = frozenset[str]
@@ -24,11 +25,13 @@ class Inflow(NamedTuple):
     sources: Names
     targets: Names
     flux: Expr
+    is_meal: bool = False  # the target gains another amount than the source loses
 
 
 def inflow(flow: Flow, flux: Expr) -> Inflow:
     sources, targets = (frozenset(end.ref.name for end in ends) for ends in flow.net)
-    return Inflow(flow, sources, targets, flux)
+    gains = (flow.stated or flow).net[1]
+    return Inflow(flow, sources, targets, flux, bool(sources) and all(end.coefficient != ONE for end in gains))
 
 
 class Siphons:
@@ -69,17 +72,34 @@ class Siphons:
             names = kept
         return False
 
-    def infected(self, contacts: Iterable[Inflow]) -> Names:
-        """The union of the smallest closed sets that hold a flow's target and not its source."""
-        pairs = {(x, y) for flow in contacts for x in flow.sources for y in flow.targets if x != y}
-        allowed = {x: self.largest(self._all - {x}) for x in {x for x, _ in pairs}}
-        pairs = {(x, y) for x, y in pairs if y in allowed[x]}
+    def infected(self, contacts: Iterable[Inflow]) -> tuple[Names, Names]:
+        """The union of the smallest closed sets that hold a flow's target and not its source; and the consumers."""
+        flows: dict[tuple[str, str], list[Inflow]] = {}
+        for flow in contacts:
+            for pair in itertools.product(flow.sources, flow.targets):
+                flows.setdefault(pair, []).append(flow)
+        allowed = {x: self.largest(self._all - {x}) for x in {x for x, _ in flows}}
+        pairs = {(x, y) for x, y in flows if y in allowed[x]}
         # A flow that only a whole population drives, such as vaccination from a stock, counts only if no other does.
         for proper in (True, False):
-            sets = [s for x, y in pairs for s in self._smallest(y, allowed[x], proper) if not self._is_life_cycle(x, s)]
-            if sets:
-                return self._without_hosts(frozenset().union(*sets), pairs)
-        return frozenset()
+            sets = [(x, y, s) for x, y in pairs for s in self._smallest(y, allowed[x], proper)]
+            if sets := [(x, y, s) for x, y, s in sets if not self._is_life_cycle(x, s)]:
+                caught = [(x, s) for x, y, s in sets if not all(flow.is_meal for flow in flows[x, y])]
+                eaten = [(x, y, s) for x, y, s in sets if self._only_feeds(flows[x, y], s, caught)]
+                names = frozenset().union(*(each[2] for each in sets if each not in eaten))
+                return self._without_hosts(names, pairs), frozenset(y for _, y, _ in eaten) - names
+        return frozenset(), frozenset()
+
+    def _only_feeds(self, flows: list[Inflow], names: Names, caught: list[tuple[str, Names]]) -> bool:
+        """A consumer has the form of an infection, but is none if it is the host of a true one, or lives beside one."""
+        if not caught or not all(flow.is_meal for flow in flows):
+            return False
+        if not any(self._vanishes(flow.flux, flow.targets) for flow in flows):
+            return False
+        recovers = any(not names.issuperset(self.graph.successors(name)) for name in names)
+        return any(host in names for host, _ in caught) or (
+            not recovers and all(names.isdisjoint(s) for _, s in caught)
+        )
 
     def _without_hosts(self, names: Names, contacts: Set[tuple[str, str]]) -> Names:
         """Those who are vaccinated because of the cases, and can still be infected, are susceptible."""

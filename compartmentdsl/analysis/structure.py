@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
+import networkx as nx
+
 from ..diagnostics import Diagnostic, error, listing, suggest
 from ..system.algebra import choose, mul
 from ..system.description import Event, Flow, Named, System
-from ..system.equations import as_flows
+from ..system.equations import Reading, as_flows
 from ..system.evaluate import Evaluator, literal
-from ..system.expressions import ZERO, Expr, ordered
+from ..system.expressions import ONE, ZERO, Expr, ordered
 from ..system.terms import TooManyTerms
 from ..system.values import Values
-from .kin import halves, handed_over, is_delayed, outline
+from .kin import counted_with, halves, handed_over, is_delayed, outline, relayed
 from .lags import without_history
 from .siphons import Inflow, Names, Siphons, inflow
 from .vanishing import Vanishing
@@ -29,6 +31,9 @@ class Structure:
     new: tuple[Flow, ...]
     echoes: Mapping[Flow, Names]  # flows that are a part of a new infection, with the states that each grows with
     halves: tuple[tuple[Flow, Flow], ...]  # a loss and a gain that are one infection
+    moves: frozenset[tuple[str, str]]  # from one member to another, of those who are the same individuals
+    doubtful: Names  # members that equations may fill by a move, or by shedding
+    meals: frozenset[Flow]  # by which a consumer feeds on a population that breeds
     vanishes: Vanishing
     notes: tuple[str, ...]
     obstacle: Diagnostic | None  # why births cannot be told from the rest
@@ -62,9 +67,12 @@ def structure(values: Values, infected: Named | None = None, new: Named | None =
         search = _Search(values.for_system(plain), epidemic=True)
     found, chosen = search.infected(), infected or plain.infected
     members = frozenset(chosen.names) if chosen else search.without_sinks(found or search.population())
+    search.notes += search.remarks(members) if found and not chosen else []
     flows = search.new_flows(members, bool(found), new or plain.new)
     outside = [flow for flow in flows if (search.vanishes.reads(_flux(flow)) & set(plain.compartments)) - members]
     is_epidemic = bool(found) or bool(chosen and outside)
+    if not found and not chosen:
+        search.refuse_implicit(members, flows)
     if not is_epidemic and plain.discrete and plain.equations:
         message = "`next` equations do not say which terms are births, so there is no R0"
         hint = "`pop growth` gives the rate of growth; for R0, write births and survival as flows"
@@ -80,6 +88,9 @@ def structure(values: Values, infected: Named | None = None, new: Named | None =
         flows,
         echoes,
         search.halves,
+        search.moves(members, flows),
+        frozenset(end.ref.name for flow in search.guesses for end in flow.targets) & members,
+        search.meals(),
         search.vanishes,
         tuple(search.notes),
         search.obstacle,
@@ -108,7 +119,7 @@ class _Search:
         system = values.system
         self.notes: list[str] = []
         self.obstacle: Diagnostic | None = None
-        self._dampers: Mapping[Flow, Names] = {}
+        self._reading = Reading((), {}, frozenset(), frozenset(), frozenset(), None)
         self.values = values.for_system(self._with_flows(values, epidemic)) if system.equations else values
         self.vanishes = Vanishing(self.values.system)
         flows = [*self.values.system.flows, *(flow for event in recurring(system) for flow in event.flows)]
@@ -116,25 +127,28 @@ class _Search:
         for at, flow in enumerate(self._flows):
             if giver := handed_over(self.values.system, flow.flow):
                 self._flows[at] = flow._replace(sources=frozenset([giver]))
+            elif flow.flow in self._reading.meals:
+                self._flows[at] = flow._replace(is_meal=True)
         self.halves = halves(self.values.system)
         self._joined = [
             inflow(gain, gain.flux)._replace(sources=inflow(loss, loss.flux).sources) for loss, gain in self.halves
         ]
         self._system = system
         self._infected: Names | None = None
+        self.consumers: Names = frozenset()
 
     def _with_flows(self, values: Values, epidemic: bool) -> System:
         system = values.system
         try:
-            flows, self._dampers, unclear = as_flows(values.at(values.start, values.initial), epidemic)
+            self._reading = as_flows(values.at(values.start, values.initial), epidemic)
         except TooManyTerms:
             message = "the equations have too many terms to be read as flows"
             self.obstacle = Diagnostic("E215", message, system.equations[0].span, "write them as flows")
             return system
-        if unclear and not epidemic:
+        if (unclear := self._reading.unclear) and not epidemic:
             message = "this equation does not say which entries of its matrix are births, so there is no R0"
             self.obstacle = Diagnostic("E604", message, unclear, "use `pop growth`, or write the births as a flow")
-        derived = replace(system, flows=system.flows + flows, equations=())
+        derived = replace(system, flows=system.flows + self._reading.flows, equations=())
         vars(derived)["states"] = system.states  # their order depends on the flows, and must stay
         return derived
 
@@ -156,10 +170,29 @@ class _Search:
     def infected(self) -> Names:
         if self._infected is None:
             for flows in ([flow for flow in self._flows if not self._is_import(flow)], self._lenient()):
-                if found := self._siphons(flows).infected(filter(self._may_be_contact, flows + self._joined)):
+                found, self.consumers = self._siphons(flows).infected(
+                    filter(self._may_be_contact, flows + self._joined)
+                )
+                if found:
                     break
             self._infected = found
         return self._infected
+
+    def remarks(self, members: Names) -> list[str]:
+        """On the consumers, which have the form of an infection."""
+        notes, meals = [], [flow for flow in self._flows if flow.is_meal and self.vanishes(flow.flux, flow.targets)]
+        if self.consumers:
+            notes.append(
+                f"{listing(sorted(self.consumers))} is taken for a consumer, and no infection, since it does not gain "
+                "just what its source loses. To ask whether it can invade, name it with `infected`."
+            )
+        lower = {name for flow in meals if not flow.sources <= members for name in flow.targets & members}
+        if upper := {name for flow in meals if flow.sources & lower for name in flow.targets & members - lower}:
+            notes.append(
+                f"This is the invasion number of {listing(sorted(lower))}. For that of {listing(sorted(upper))}, which "
+                "lives on it, name that with `infected`."
+            )
+        return notes
 
     def population(self) -> Names:
         """The largest closed set. What is only ever imported, such as sterile males, is its environment."""
@@ -189,12 +222,15 @@ class _Search:
                 self.obstacle = Diagnostic("E607", message, named.span)
             return tuple(flow.flow for flow in entering if flow.flow.name in named.names)
         reached = {name for flow in self._flows if flow.sources for name in flow.targets - flow.sources}
-        reached |= {end.ref.name for flow in self._dampers for end in flow.sources}  # a share, filled from the rest
+        for damper, damps in self._reading.dampers.items():  # a share, which others fill from the rest
+            reached |= {end.ref.name for end in damper.sources if damps - {end.ref.name}}
 
         def is_new(flow: Inflow) -> bool:
             read = self.vanishes.reads(flow.flux)
             if flow.sources:
                 return not flow.sources <= members
+            if self._giver(flow, members) or (has_contact and self._is_survival(flow, members)):
+                return False
             is_shedding = has_contact and not flow.targets & (reached | read) and read <= members
             if read and is_shedding:
                 self.notes.append(f"`{flow.flow.label}` is taken for shedding, and not for a generation of its own.")
@@ -204,6 +240,52 @@ class _Search:
         if not found and not has_contact:  # one that splits in two, or breeds as it dies
             found = [flow for flow in entering if _multiplies(flow.flow)]
         return tuple(flow.flow for flow in found)
+
+    def _is_survival(self, flow: Inflow, members: Names) -> bool:
+        """A term of a `next` equation that crowding only scales, and that needs nobody to infect."""
+        others = self.vanishes.reads(flow.flux) - members
+        is_read = self._system.discrete and flow.flow in self._reading.flows
+        return is_read and bool(others) and not self.vanishes(flow.flux, others)
+
+    def refuse_implicit(self, members: Names, new: tuple[Flow, ...]) -> None:
+        """Where the infected are `1 - S - R`, it is S that stays empty once it is, and it seems to breed."""
+        reads = [self.vanishes.reads(flow.flux) for flow in new]
+        if self._reading.rebates.issuperset(new) and {read <= members for read in reads} == {True, False}:
+            message = f"all that {listing(sorted(members))} gains only lessens a loss, so nothing reproduces"
+            hint = "if the infected are what is left of a total, give them a compartment of their own"
+            self.obstacle = Diagnostic("E604", message, new[0].span, hint)
+
+    def _giver(self, flow: Inflow, members: Names) -> str | None:
+        """The member whose loss a flow with no source hands on. What goes back to an earlier stage is born."""
+        giver = relayed(self.values.system, flow.flow) if flow.targets <= members else None
+        if giver not in members:
+            return None
+        inner = nx.DiGraph((a, b) for f in self._flows for a in f.sources & members for b in f.targets & members)
+        return None if giver in inner and flow.targets & nx.ancestors(inner, giver) else giver
+
+    @property
+    def guesses(self) -> frozenset[Flow]:
+        return self._reading.guesses
+
+    def moves(self, members: Names, new: tuple[Flow, ...]) -> frozenset[tuple[str, str]]:
+        found, heads = set(), counted_with(self._system, set(self._system.compartments) - members)
+        for flow in self._flows[: len(self.values.system.flows)]:
+            ends = (flow.flow.stated or flow.flow).net
+            losses, gains = ([end.ref.name for end in side if end.coefficient == ONE] for side in ends)
+            if not flow.flow.sources:
+                losses = list(flow.sources) or list(filter(None, [self._giver(flow, members)]))
+            if flow.flow in self.guesses or (not losses and flow.flow not in new):
+                losses = list(self.vanishes.reads(flow.flux) & members) * (flow.targets <= heads)
+            if members.issuperset(losses):
+                found |= {(loss, gain) for loss in losses for gain in [name for name in gains if name in members][:1]}
+        return frozenset(found)
+
+    def meals(self) -> frozenset[Flow]:
+        born = [flow for flow in self._flows if not flow.sources and self.vanishes(flow.flux, flow.targets)]
+        prey = frozenset().union(*(flow.targets for flow in born))
+        return frozenset(
+            f.flow for f in self._flows if f.is_meal and f.sources & prey and self.vanishes(f.flux, f.targets)
+        )
 
     def echoes(self, members: Names, new: tuple[Flow, ...]) -> dict[Flow, Names]:
         """`E -> I flux delay(infection, tau)` moves those whom `infection` brought in, and `- b * I^2` is the part of
@@ -219,10 +301,9 @@ class _Search:
             if any(a == b and needs <= has for a, has in outline(system, _asked(flow.flow)) for b, needs in originals)
         }
         entered = {end.ref.name for flow in new for end in flow.net[1]}
-        mortal = {name for flow in inner if flow.flow not in self._dampers for name in flow.sources}
-        return found | {
-            f.flow: self._dampers[f.flow] for f in inner if f.flow in self._dampers and f.sources <= entered & mortal
-        }
+        dampers = self._reading.dampers
+        mortal = {name for flow in inner if flow.flow not in dampers for name in flow.sources}
+        return found | {f.flow: dampers[f.flow] for f in inner if f.flow in dampers and f.sources <= entered & mortal}
 
 
 def _asked(flow: Flow) -> Expr:

@@ -52,7 +52,32 @@ def collected(system: System) -> list[Group]:
             size = summed([index for index in others if index not in end.free], size)
             spread = tuple(index for index in others if index in end.free)
             group.changes.append(Change(end, 1 if term.number > 0 else -1, size, spread, equation.span, term.damps))
-    return list(groups.values())
+    return [_with_opened_brackets(expansion, group, list(groups.values())) for group in groups.values()]
+
+
+def _with_opened_brackets(expansion: Expansion, group: Group, groups: list[Group]) -> Group:
+    """The loss in `b * I - b * I * R / N` damps the gain, just as it does in `b * I * (1 - R / N)`."""
+
+    def scale(change: Change) -> set[Powers]:
+        return {tuple(part for part in powers if part[1] > 0) for powers in expansion.polynomial(change.coefficient)}
+
+    def marked(loss: Change) -> Change:
+        for other in groups if loss.sign < 0 and loss.damps is None else ():
+            (state, power), *more = other.factor or ((ZERO, 0),)
+            if (
+                more
+                or power != 1
+                or other is group
+                or not isinstance(state, Ref)
+                or dict(group.factor).get(state, 0) < 1
+            ):
+                continue
+            gains = [gain for gain in other.changes if gain.sign > 0 and gain.target == loss.target]
+            if loss.target in dict(group.factor) and any(scale(gain) == scale(loss) != {()} for gain in gains):
+                return loss._replace(damps=frozenset([state.name]))
+        return loss
+
+    return group._replace(changes=[marked(change) for change in group.changes])
 
 
 def _change(system: System, equation: Equation) -> Expr:

@@ -6,7 +6,8 @@ fertility (`b * A`) are not mistaken for people who leave. In a demographic mode
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from ..diagnostics import Span
 from .algebra import add, addends, all_of, choose, div, mul, neg, negation, op, operands, sub, summed, total
 from .changes import Change, Group, collected
-from .description import End, Flow
+from .description import End, Flow, System
 from .evaluate import Evaluator
 from .expressions import ONE, ZERO, Const, Expr, Index, Ref, ordered, substitute
 from .fluxes import on_the_grid, per_head
@@ -26,19 +27,62 @@ _SLACK = Const(1e-12)
 class Reading(NamedTuple):
     flows: tuple[Flow, ...]
     dampers: dict[Flow, frozenset[str]]  # the loss in `b * I * (N - I)`, with the states of the gain that it damps
+    meals: frozenset[Flow]  # whose target gains another amount than the source loses, as a predator does
+    guesses: frozenset[Flow]  # moves whose gain is not written as a part of the loss, and so may be shedding
+    rebates: frozenset[Flow]  # gains that only take back a part of a loss, as in `- b * S * (1 - S - R)`
     unclear: Span | None  # an equation in which one matrix holds births, moves and deaths alike
 
 
 def as_flows(numbers: Evaluator, epidemic: bool) -> Reading:
     """It raises `TooManyTerms` for equations that cannot be multiplied out."""
-    expansion = Expansion(numbers.system)
-    readers = [
-        _Reader(numbers, expansion, group, epidemic) for whole in collected(numbers.system) for group in _apart(whole)
-    ]
-    made = [(flow, reader.damped) for reader in readers for flow in reader.flows()]
-    flows, dampers = [flow for flow, _ in made], {flow: damped for flow, damped in made if damped and not flow.targets}
-    unclear = next((reader.unclear for reader in readers if reader.unclear), None)
-    return Reading(tuple(sorted(flows, key=lambda flow: flow.span.start)), dampers, unclear)
+    system, expansion = numbers.system, Expansion(numbers.system)
+    groups = [part for whole in collected(system) for group in _apart(whole) for part in _own_losses(system, group)]
+    damped = {(c.target.name, name) for group in groups for c in group.changes if c.sign < 0 for name in c.damps or ()}
+    for pairs in (damped, {(a, b) for a, b in damped if a == b}):  # beside a plain birth, a damped gain may be a move
+        readers = [_Reader(numbers, expansion, group, epidemic, pairs) for group in groups]
+        made = [(flow, reader) for reader in readers for flow in reader.flows()]
+        if epidemic or pairs <= {(a, a) for a, _ in pairs} or not any(r.is_plain_birth(f) for f, r in made):
+            break
+    return Reading(
+        tuple(sorted((flow for flow, _ in made), key=lambda flow: flow.span.start)),
+        {flow: reader.damped for flow, reader in made if reader.damped and not flow.targets},
+        frozenset(flow for reader in readers for flow in reader.meals),
+        frozenset(flow for reader in readers for flow in reader.guesses),
+        frozenset(flow for flow, reader in made if reader.is_rebate and not flow.sources),
+        next((reader.unclear for reader in readers if reader.unclear), None),
+    )
+
+
+def _bases(system: System, expr: Expr) -> frozenset[str]:
+    """The parameters that it reads, and in the place of a derived one, those that it derives from."""
+    names = [name for name in system.reads(expr) if name in system.params and " " not in name]
+    return frozenset().union(*(_bases(system, system.params[name].value) or {name} for name in names))
+
+
+def _own_losses(system: System, group: Group) -> list[Group]:
+    """In `I' = b * S * I - c * N * I`, the deaths `c * S * I` have the infection's factor, but are no part of it.
+
+    What has the infection's parameters is a part of it, and so is what goes back to where the infection comes from.
+    """
+
+    def derives(change: Change, loss: Change) -> bool:
+        needs = _bases(system, loss.coefficient)
+        return needs <= _bases(system, change.coefficient) if needs else change.coefficient == loss.coefficient
+
+    def mirrors(a: Change, b: Change) -> bool:
+        return a.sign != b.sign and a.coefficient == b.coefficient
+
+    changes = group.changes
+    for target in (atom for atom, _ in group.factor if len(group.factor) > 1):
+        mine = [change for change in changes if change.target == target]
+        others = [change for change in changes if change.target != target]
+        feeds = [loss for loss in others if loss.sign < 0 and any(c.sign > 0 and derives(c, loss) for c in mine)]
+        hosts = [change for change in others if any(change.target == loss.target for loss in feeds)]
+        own = [c for c in mine if not any(derives(c, loss) for loss in feeds) and not any(mirrors(c, h) for h in hosts)]
+        if feeds and any(change.sign < 0 for change in own):
+            own += [other for other in others if other.sign > 0 and any(mirrors(other, change) for change in own)]
+            return [group._replace(changes=part) for part in ([c for c in changes if c not in own], own)]
+    return [group]
 
 
 def _apart(group: Group) -> list[Group]:
@@ -51,21 +95,32 @@ def _apart(group: Group) -> list[Group]:
 
 
 class _Reader:
-    """The flows that have one factor."""
+    """The flows that have one factor. `damped` has each target and state of a gain such as `b * y * (1 - x)`."""
 
-    def __init__(self, numbers: Evaluator, expansion: Expansion, group: Group, epidemic: bool) -> None:
+    def __init__(
+        self, numbers: Evaluator, expansion: Expansion, group: Group, epidemic: bool, damped: Set[tuple[str, str]]
+    ) -> None:
         self._numbers, self._system, self._expansion = numbers, numbers.system, expansion
-        self._group, self._epidemic = group, epidemic
+        self._group, self._epidemic, self._damped = group, epidemic, damped
         lone = group.factor[0][0] if [power for _, power in group.factor] == [1] else None
         self._own = lone if isinstance(lone, Ref) else None
         self._is_linear = not group.factor or bool(self._own or (lone and operands(lone, "delay")))
         self.unclear: Span | None = None
+        self.meals: list[Flow] = []
+        self.guesses: list[Flow] = []
 
     @property
     def damped(self) -> frozenset[str]:
         changes = self._group.changes
         is_damper = all(change.damps and change.sign < 0 for change in changes)
         return frozenset().union(*(change.damps or () for change in changes if is_damper))
+
+    @property
+    def is_rebate(self) -> bool:
+        return all(change.damps for change in self._group.changes if change.sign > 0)
+
+    def is_plain_birth(self, flow: Flow) -> bool:
+        return bool(self._own and not flow.sources and (flow.targets[0].ref.name, self._own.name) not in self._damped)
 
     def flows(self) -> Iterator[Flow]:
         changes = self._signed()
@@ -81,22 +136,33 @@ class _Reader:
                 moved.pop()
             yield from self._reaction(moved, [losses.pop(ref) for ref in sources])
             gains = gains[len(moved) :]
-        moves: dict[Ref, list[Change]] = {ref: [] for ref in sources if ref in losses}
-        for loosely in (False, True)[: 1 + self._epidemic]:
-            for ref, taken in moves.items():
-                whole = losses[ref].coefficient
-                for gain in [gain for gain in gains if gain.target != ref and (loosely or self._related(gain, whole))]:
-                    if self._covers(whole, [*taken, gain]):
-                        taken.append(gain)
-                        gains.remove(gain)
         for ref, loss in losses.items():
-            yield from (self._flow([End(ref)], gain) for gain in _joined(moves.get(ref, [])))
-            left = sub(loss.coefficient, _whole(moves.get(ref, [])))
-            own = [gain for gain in gains if gain.target == ref]
-            if own and (self._epidemic or self._system.discrete) and self._covers(loss.coefficient, own + moves[ref]):
-                left, gains = sub(left, _whole(own)), [gain for gain in gains if gain not in own]
-            yield from self._remainder(loss, left)
+            yield from self._leaving(loss, gains, ref in sources)
         yield from (self._flow([], gain) for gain in _joined(gains))
+
+    def _leaving(self, loss: Change, gains: list[Change], may_move: bool) -> Iterator[Flow]:
+        """The flows out of one compartment. The gains that they account for are taken from the list."""
+        ref, whole = loss.target, loss.coefficient
+        own = [gain for gain in gains if gain.target == ref and (ref.name, ref.name) not in self._damped]
+        if not (self._epidemic or self._system.discrete) or not self._covers(whole, own):
+            own = []
+        taken: list[Change] = []
+        for loosely in (False, True)[: may_move * (1 + self._epidemic)]:
+            staying = own if loosely or self._system.discrete else []
+            net = loss._replace(coefficient=sub(whole, _whole(staying)))
+            for gain in [gain for gain in gains if gain.target != ref and (loosely or self._related(gain, net))]:
+                if self._covers(whole, [*staying, *taken, gain]):
+                    taken.append(gain)
+                    gains.remove(gain)
+        moves = {self._flow([End(ref)], gain): gain for gain in _joined(taken)}
+        net = loss._replace(coefficient=sub(whole, _whole(own)))
+        if moves and not self._is_handed_on(_whole(taken), net):
+            self.guesses += [flow for flow, gain in moves.items() if not self._is_handed_on(_whole([gain]), net)]
+        yield from moves
+        if own and self._covers(whole, own + taken):
+            taken += own
+            gains[:] = [gain for gain in gains if gain not in own]
+        yield from self._remainder(loss, sub(whole, _whole(taken)))
 
     def _is_tally(self, gain: Change) -> bool:
         """What nothing else reads may only count the cases, so it is the last to be given a share of a loss."""
@@ -150,17 +216,24 @@ class _Reader:
     def _covers(self, loss: Expr, gains: Sequence[Change]) -> bool:
         return bool(self._value(op("<=", _whole(gains), op("+", loss, mul(op("abs", loss), _SLACK)))).all())
 
-    def _related(self, gain: Change, loss: Expr) -> bool:
-        """Whether a part of the loss is made of parameters that the gain has too, or both are plain numbers."""
-        has = self._bases(gain.coefficient)
-        parts = [self._bases(multiplied(powers)) for powers in self._expansion.polynomial(loss)]
-        return any(part <= has if part else not has for part in parts)
+    def _related(self, gain: Change, loss: Change) -> bool:
+        """Whether a part of the loss is made of parameters that the gain has too, or both are plain numbers.
 
-    def _bases(self, expr: Expr) -> frozenset[str]:
-        """The parameters that it reads, and in the place of a derived one, those that it derives from."""
-        params = self._system.params
-        names = [name for name in self._system.reads(expr) if name in params and " " not in name]
-        return frozenset().union(*(self._bases(params[name].value) or {name} for name in names))
+        Plain numbers do not make a move of `0.2 * y * (1 - x)`, which has the form of an infection.
+        """
+        has = _bases(self._system, gain.coefficient)
+        is_plain = not has and (gain.target.name, loss.target.name) not in self._damped
+        parts = [_bases(self._system, multiplied(powers)) for powers in self._expansion.polynomial(loss.coefficient)]
+        return any(part <= has if part else is_plain for part in parts)
+
+    def _is_handed_on(self, gained: Expr, loss: Change) -> bool:
+        """Whether what is gained is written as a part of what is lost."""
+        parts = [change for change in self._group.changes if change.target == loss.target and change.sign < 0]
+        gain = self._expansion.polynomial(gained)
+        for lost in (self._expansion.polynomial(change.coefficient) for change in (loss, *parts)):
+            if all(math.isclose(number, lost.get(powers, 0.0), rel_tol=1e-12) for powers, number in gain.items()):
+                return True
+        return False
 
     def _reaction(self, gains: list[Change], losses: list[Change]) -> Iterator[Flow]:
         """Several that lose at once, such as a cell and a virion, are all sources."""
@@ -175,7 +248,9 @@ class _Reader:
                 yield self._flow(
                     [End(loss.target)], loss._replace(coefficient=choose(short, ZERO, sub(loss.coefficient, gained)))
                 )
-        yield from (self._flow(sources, gain) for gain in _joined(gains))
+        flows = [self._flow(sources, gain) for gain in _joined(gains)]
+        self.meals += [] if any(self._is_handed_on(gained, loss) for loss in losses) else flows
+        yield from flows
 
     def _remainder(self, loss: Change, left: Expr) -> Iterator[Flow]:
         left = left if left == loss.coefficient else self._expansion.simplified(left)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .. import limits
-from .algebra import factors, fraction, is_condition, negation, op, operands, total
+from .algebra import addends, factors, fraction, is_condition, negation, op, operands, total
 from .description import System
 from .expressions import ONE, ZERO, Axis, Const, Data, Expr, Index, Op, Reduce, Ref, refs, substitute
 
@@ -176,6 +176,8 @@ class Expansion:
 def _takes_room(earlier: list[Term], term: Term) -> bool:
     """Whether it is the I of `1 - I / K` or of `N - E - I`. The `c * P` of `b * S - c * P` is a rate of its own."""
     if not (earlier and term.factor and term.number < 0 and all(t.number > 0 or t.damps is not None for t in earlier)):
+        return False
+    if all(sign < 0 for sign, _ in addends(earlier[0].coefficient)):  # `-d - m - c * N` is all deaths
         return False
     return not earlier[0].factor or all(abs(t.number) == 1 and not t.constants for t in (earlier[0], term))
 

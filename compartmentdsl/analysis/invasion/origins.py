@@ -13,7 +13,6 @@ from ...system.dynamics import effect
 from ...system.expressions import ONE
 from ...system.values import Values
 from ...tables.arrays import Floats
-from ..kin import handed_over
 from ..structure import Structure
 
 Routes = dict[str, list[tuple[Flow, End]]]
@@ -22,7 +21,7 @@ Routes = dict[str, list[tuple[Flow, End]]]
 def origins(structure: Structure) -> dict[str, Routes]:
     """For each infected compartment, its origins and the flows out of them. A reservoir has none."""
     members = set(structure.infected)
-    moves = nx.DiGraph()
+    moves = nx.DiGraph(list(structure.moves))
     moves.add_nodes_from(members)
     entering = []
     for flow in structure.values.system.flows:
@@ -30,12 +29,8 @@ def origins(structure: Structure) -> dict[str, Routes]:
         sources, targets = ([end for end in ends if end.ref.name in whole] for ends in flow.net)
         outside = [end for end in sources if end.ref.name not in members]
         inside = [end.ref.name for end in targets if end.ref.name in members]
-        if outside:
+        if outside and flow not in structure.meals:
             entering += [(name, flow, outside[0]) for name in inside[:1]]
-        else:
-            moves.add_edges_from((end.ref.name, name) for end in sources for name in inside[:1])
-        if (giver := handed_over(structure.values.system, flow)) in members:
-            moves.add_edges_from((giver, name) for name in inside[:1])
     for loss, gain in structure.halves:
         if gain.targets[0].ref.name in members and loss.sources[0].ref.name not in members:
             entering.append((gain.targets[0].ref.name, loss, loss.sources[0]))

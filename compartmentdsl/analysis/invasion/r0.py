@@ -111,6 +111,13 @@ def _remarks(analysis: Generations, values: Values, found: Found) -> list[str]:
         notes.append("Those who start out uninfected but not susceptible stay so: this is R0 in that population.")
     if structure.plain.equations:
         notes.append("The equations were read as flows; `pop diagram` shows how.")
+    start = values.states.unpack(values.initial)
+    doubtful = [name for name in structure.infected if name in structure.doubtful and not analysis.free.routes[name]]
+    if emptied := [name for name in doubtful if start[name].any()]:
+        notes.append(
+            f"{listing(emptied)} is taken for a reservoir, and what it holds at the start is not counted back among "
+            "the hosts. If it holds hosts, write the way into it as a flow."
+        )
     if structure.plain.lags:
         notes.append("A delayed term counts with its survival factor, and the lag itself drops out.")
     if analysis.is_periodic:
