@@ -179,13 +179,20 @@ class _Search:
         return self._infected
 
     def remarks(self, members: Names) -> list[str]:
-        """On the consumers, which have the form of an infection."""
+        """On consumers and pairs, which have the form of an infection."""
         notes, meals = [], [flow for flow in self._flows if flow.is_meal and self.vanishes(flow.flux, flow.targets)]
         if self.consumers:
             notes.append(
                 f"{listing(sorted(self.consumers))} is taken for a consumer, and no infection, since it does not gain "
                 "just what its source loses. To ask whether it can invade, name it with `infected`."
             )
+        for flow in self._flows:
+            is_undone = any((other.sources, other.targets) == (flow.targets, flow.sources) for other in self._flows)
+            if is_undone and flow.sources & members and flow.sources - members and flow.targets <= members:
+                notes.append(
+                    f"`{flow.flow.label}` forms a pair that may part again, and each such pair counts as a new "
+                    "infection. So R0 is above 1 just when the infection spreads, but is not the cases from one case."
+                )
         lower = {name for flow in meals if not flow.sources <= members for name in flow.targets & members}
         if upper := {name for flow in meals if flow.sources & lower for name in flow.targets & members - lower}:
             notes.append(
@@ -222,8 +229,10 @@ class _Search:
                 self.obstacle = Diagnostic("E607", message, named.span)
             return tuple(flow.flow for flow in entering if flow.flow.name in named.names)
         reached = {name for flow in self._flows if flow.sources for name in flow.targets - flow.sources}
-        for damper, damps in self._reading.dampers.items():  # a share, which others fill from the rest
-            reached |= {end.ref.name for end in damper.sources if damps - {end.ref.name}}
+        dampers = self._reading.dampers.items()  # a share, as the x of `b * y * (1 - x)`, is filled from the rest
+        shares = {end.ref.name for flow, damps in dampers for end in flow.sources if damps - {end.ref.name}}
+        reached |= shares
+        may_shed = has_contact or any(not flow.sources and flow.targets & shares for flow in entering)
 
         def is_new(flow: Inflow) -> bool:
             read = self.vanishes.reads(flow.flux)
@@ -231,7 +240,7 @@ class _Search:
                 return not flow.sources <= members
             if self._giver(flow, members) or (has_contact and self._is_survival(flow, members)):
                 return False
-            is_shedding = has_contact and not flow.targets & (reached | read) and read <= members
+            is_shedding = may_shed and not flow.targets & (reached | read) and read <= members
             if read and is_shedding:
                 self.notes.append(f"`{flow.flow.label}` is taken for shedding, and not for a generation of its own.")
             return bool(read & members) and not is_shedding

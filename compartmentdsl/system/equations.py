@@ -106,6 +106,7 @@ class _Reader:
         self._own = lone if isinstance(lone, Ref) else None
         self._is_linear = not group.factor or bool(self._own or (lone and operands(lone, "delay")))
         self.unclear: Span | None = None
+        self._bracketed: list[Change] = []
         self.meals: list[Flow] = []
         self.guesses: list[Flow] = []
 
@@ -144,7 +145,9 @@ class _Reader:
         """The flows out of one compartment. The gains that they account for are taken from the list."""
         ref, whole = loss.target, loss.coefficient
         own = [gain for gain in gains if gain.target == ref and (ref.name, ref.name) not in self._damped]
-        if not (self._epidemic or self._system.discrete) or not self._covers(whole, own):
+        if not self._system.discrete:  # what has a rate of its own is born, however small that is
+            own = [gain for gain in own if self._epidemic and (gain in self._bracketed or self._related(gain, loss))]
+        if not self._covers(whole, own):
             own = []
         taken: list[Change] = []
         for loosely in (False, True)[: may_move * (1 + self._epidemic)]:
@@ -190,7 +193,9 @@ class _Reader:
         own = self._own
         if change.target == own and ONE not in (term for _, term in addends(change.coefficient)):
             parts = addends(change.coefficient, change.sign)  # `(b - m) * N` is a birth and a death
-            return [self._positive(change._replace(sign=sign, coefficient=part)) for sign, part in parts]
+            found = [self._positive(change._replace(sign=sign, coefficient=part)) for sign, part in parts]
+            self._bracketed += found * (len(found) > 1)
+            return found
         value = self._value(change.coefficient)
         pairs = list(zip(own.subs, change.target.subs, strict=True)) if own and own.name == change.target.name else []
         moved = {new: old for old, new in pairs if isinstance(new, Index) and new in change.indices}

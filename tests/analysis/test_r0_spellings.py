@@ -72,6 +72,18 @@ SPELLINGS = {
         0.9 * 0.006 * (1000 / 9) / (1 - 0.9 * 0.8),  # s = 0.9
     ),
     "maturing that crowding limits": ("compartment L = 1, A; L' = 2*A - 0.4*L; A' = 0.3*L*(1 - A/100) - 0.3*A", 5),
+    "a reservoir, with the susceptible as what is left": (
+        "param b = 0.6, x = 2, d = 0.5, g = 0.2; compartment I = 0.01, W; I' = b*W*(1 - I) - g*I; W' = x*I - d*W",
+        12,
+    ),
+    "infected births at a rate of their own": (
+        "param b = 0.1, g = 0.2, q = 0.19; compartment S = 1, I; S' = -b*S*I; I' = b*S*I + q*I - g*I",
+        0.29 / 0.2,
+    ),
+    "a reservoir with a net rate of loss": (
+        "param n = 0.1, m = 0.4; compartment S = 1, I, B; S' = -S*B; I' = S*B - 0.2*I; B' = (n - m)*B + 3*I",
+        50,
+    ),
     "a reservoir in steps": (
         """time discrete; param a = 0.3, x = 0.05, g = 0.1, s = 0.5; compartment S = 1, I, W
         next S = S - a*S*W + g*I; next I = I + a*S*W - g*I; next W = s*W + x*I""",
@@ -152,6 +164,30 @@ def test_a_food_chain_says_whose_number_it_is():
     assert pytest.approx(5) == found.R0
     assert any("invasion number of `Y`. For that of `Z`" in note for note in found.notes)
     assert pytest.approx(4) == model.r0(infected="Z").R0
+
+
+def test_pairs_keep_the_threshold_and_say_so():
+    model = pop.parse("""param b = 1
+        compartment X = 1, Y, XY, YY
+        X + Y -> XY flux 2*X*Y
+        XY -> X + Y rate 1
+        XY -> YY rate b
+        YY -> 2 Y rate 1
+        Y -> X rate 0.5""")
+    found = model.r0(critical="b")
+    assert found.critical == pytest.approx(1 / 3)  # 0.8 * (1 + 2 b) / (1 + b) = 1
+    assert any("forms a pair" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("zero", [{"q": 0}, {"u": 1}])
+def test_a_formula_keeps_what_a_rate_of_zero_cuts_off(zero):
+    text = """param b = 0.6, g = 0.2, q = 0.3, u = 0.5
+        compartment S = 1, I, Q
+        S -> I rate (1 - u) * b * (I + 0.1 * Q)
+        I -> Q rate q
+        I, Q -> rate g"""
+    formula = pop.parse(text).with_params(**zero).r0(formula=True).formula
+    assert pop.parse(f"{text}\nparam answer = {formula}").params["answer"] == pytest.approx(0.3 * (1 + 0.15) / 0.5)
 
 
 def test_the_infected_as_what_is_left_are_refused():

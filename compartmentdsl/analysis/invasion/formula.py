@@ -32,6 +32,16 @@ def closed_form(analysis: Generations, values: Values, found: Found, notes: list
         refuse_high_degree(found.splitting)
         with deadline(_SECONDS):
             algebra, formula = _best(analysis, values, found)
+            nearby = algebra.nearby()
+            holds = not nearby or algebra.has_value(formula, *nearby)
+            is_cut = bool(nearby and not holds and _states(nearby[1]) != _states(found))
+            if (
+                nearby
+                and is_cut
+                and (wider := _wider(analysis, *nearby))
+                and wider[0].has_value(wider[1], values, found)
+            ):
+                (algebra, formula), holds = wider, True
             text, latex = as_pop(formula), as_latex(formula)
         if len(text) > _LONGEST:
             raise NoClosedForm("it would fill pages")
@@ -40,9 +50,22 @@ def closed_form(analysis: Generations, values: Values, found: Found, notes: list
         return None, None
     if fixed := [name for name in values.system.params if name in algebra.fixed]:
         notes.append(f"The formula is for the present value of {listing(fixed)}.")
-    if not algebra.holds_nearby(formula):
-        notes.append("The formula holds at these values, but not at all near them: the infection-free state changes.")
+    if not holds:
+        why = "it lacks what a rate of zero now cuts off" if is_cut else "the infection-free state changes"
+        notes.append(f"The formula holds at these values, but not at all near them: {why}.")
     return text, latex
+
+
+def _states(found: Found) -> list[list[int]]:
+    return [positions.tolist() for _, positions in found.blocks]
+
+
+def _wider(analysis: Generations, values: Values, found: Found) -> tuple[_Algebra, Any] | None:
+    """A rate of zero hides the states beyond it, so the formula is sought where no rate is."""
+    try:
+        return _best(analysis, values, found)
+    except NoClosedForm:
+        return None
 
 
 def _best(analysis: Generations, values: Values, found: Found) -> tuple[_Algebra, Any]:
@@ -59,7 +82,7 @@ def _best(analysis: Generations, values: Values, found: Found) -> tuple[_Algebra
         except (NotImplementedError, ValueError, TypeError, sympy.PolynomialError):
             pass
         else:
-            if math.isclose(algebra.number(formula), found.R0, rel_tol=1e-8, abs_tol=1e-300):
+            if algebra.has_value(formula, values, found, 1e-8):
                 return algebra, formula
         if not algebra.has_derived:
             break
@@ -111,17 +134,21 @@ class _Algebra:
         value = sympy.sympify(expr).xreplace(known).evalf(30)
         return float(sympy.re(value)) if value.is_finite and abs(sympy.im(value)) <= 1e-12 * abs(value) else math.nan
 
-    def holds_nearby(self, formula: Any) -> bool:
+    def has_value(self, formula: Any, values: Values, found: Found, tolerance: float = 1e-7) -> bool:
+        return math.isclose(self.number(formula, values), found.R0, rel_tol=tolerance, abs_tol=1e-300)
+
+    def nearby(self) -> tuple[Values, Found] | None:
+        """With each number a little less. Those that are zero are a little more, if that leaves an R0."""
         values, random = self._values, np.random.default_rng(7)
         plain = [n for n, d in values.formulas.items() if not d.indices and not values.system.reads(d.value)]
-        names = [n for n in plain if not is_internal(n) and n not in self.fixed]
-        try:
-            moved = values.changed([Setting(n, Const(values.params[n] * random.uniform(0.99, 1))) for n in names])
-            return math.isclose(
-                self.number(formula, moved), self._analysis.find(moved).R0, rel_tol=1e-7, abs_tol=1e-300
-            )
-        except Fault:
-            return True
+        shares = {n: random.uniform(0.99, 1) for n in plain if not is_internal(n) and n not in self.fixed}
+        for least in (1e-3, 0.0):
+            try:
+                moved = values.changed([Setting(n, Const((values.params[n] or least) * s)) for n, s in shares.items()])
+                return moved, self._analysis.find(moved)
+            except Fault:
+                continue
+        return None
 
     def _elements(self, names: Any) -> list[Element]:
         return [(name, at) for name in names for at in np.ndindex(self._values.states.shapes[name])]
