@@ -65,7 +65,7 @@ def _write(module: Module) -> None:
     memory = code.let(f"call ptr @malloc(i64 {code.multiply(code.add('%width', 1), 8 * ROWS)})")
     has_none = code.let(f"icmp eq ptr {memory}, null")
     with code.when(code.let(f"xor i1 {has_none}, true")):
-        short = code.let(f"and i64 {code.multiply(code.let(f'ptrtoint ptr {memory} to i64'), -1)}, {8 * ROWS - 1}")
+        short = code.let(f"and i64 {code.multiply(code.let(f'ptrtoint ptr {memory} to i64'), -1)}, 63")
         copy = code.let(f"getelementptr i8, ptr {memory}, i64 {short}")
         with code.loop(0, code.let(f"sdiv i64 {code.add('%rows', ROWS - 1)}, {ROWS}")) as tile:
             # Past the end, the last row is done again.
@@ -86,7 +86,7 @@ def _copy(code: Function, rows: list[str], copy: str) -> None:
         for lane, row in enumerate(rows):
             number = code.let(f"load double, ptr {at(code, row, column, '%source.step', 0)}")
             vector = code.let(f"insertelement {_VECTOR} {vector}, double {number}, i32 {lane}")
-        code.do(f"store {_VECTOR} {vector}, ptr {at(code, copy, column, ROWS, 0)}")
+        code.do(f"store {_VECTOR} {vector}, ptr {at(code, copy, column, ROWS, 0)}, align 32")
 
 
 def _sums(code: Function, rows: list[str], copy: str) -> None:
@@ -99,7 +99,7 @@ def _sums(code: Function, rows: list[str], copy: str) -> None:
         stop = whole("%stops", owner)
         with code.loop(code.let("load i64, ptr %link"), stop) as link:
             weight = splat(code, code.let(f"load double, ptr {at(code, '%weights', link, 1, 0)}"), ROWS)
-            there = code.let(f"load {_VECTOR}, ptr {at(code, copy, whole('%others', link), ROWS, 0)}")
+            there = code.let(f"load {_VECTOR}, ptr {at(code, copy, whole('%others', link), ROWS, 0)}, align 32")
             accumulate(code, _VECTOR, "%sum", code.let(f"fmul contract {_VECTOR} {weight}, {there}"))
         code.do(f"store i64 {stop}, ptr %link")
         total = code.let(f"load {_VECTOR}, ptr %sum")

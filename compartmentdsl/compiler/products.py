@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import NamedTuple
 
 from ..system.algebra import operands
@@ -10,7 +11,9 @@ from .ir import Function, Integer, Module
 from .loops import Nest
 
 TILE_ROWS, TILE_COLUMNS = 4, 8
-_VECTOR = f"<{TILE_COLUMNS} x double>"
+_WIDE = 12  # columns in a tile that fills the registers
+_LANES = 4
+_VECTOR = f"<{_LANES} x double>"
 _POINTERS = ("out", "a", "b")
 _INTEGERS = ("rows", "depth", "columns", "out.row", "a.row", "a.step", "b.step")
 
@@ -54,18 +57,18 @@ def _write(module: Module) -> None:
     """Plain loops serve where no tile fits, and where a sum is not a number: a zero weight must count for nothing."""
     names = arguments([f"%{name}" for name in _POINTERS], [f"%{name}" for name in _INTEGERS])
     code = Function(module, f"internal void @product({names}) noinline")
-    code.entry += [f"%sum.{row} = alloca {_VECTOR}" for row in range(TILE_ROWS)]
     code.entry += ["%sum = alloca double", f"%check = alloca {_VECTOR}"]
     tall, wide = code.let(f"icmp sge i64 %rows, {TILE_ROWS}"), code.let(f"icmp sge i64 %columns, {TILE_COLUMNS}")
     code.do(f"br i1 {code.let(f'and i1 {tall}, {wide}')}, label %tiles, label %plain")
     code.begin("tiles")
     code.do(f"store {_VECTOR} zeroinitializer, ptr %check")
-    counts = _tiles(code, "%columns", TILE_COLUMNS), _tiles(code, "%rows", TILE_ROWS)
-    with code.loop(0, counts[0]) as across, code.loop(0, counts[1]) as down:
-        _tile(code, _start(code, down, "%rows", TILE_ROWS), _start(code, across, "%columns", TILE_COLUMNS))
+    for width, first, count in _panels(code):
+        with code.loop(0, count) as across, code.loop(0, _tiles(code, "%rows", TILE_ROWS)) as down:
+            left = _start(code, code.add(first, code.multiply(across, width)), "%columns", width)
+            _tile(code, _start(code, code.multiply(down, TILE_ROWS), "%rows", TILE_ROWS), left, width)
     check = code.let(f"load {_VECTOR}, ptr %check")
-    faults = code.let(f"bitcast <{TILE_COLUMNS} x i1> {code.let(f'fcmp uno {_VECTOR} {check}, {check}')} to i8")
-    code.do(f"br i1 {code.let(f'icmp ne i8 {faults}, 0')}, label %plain, label %done")
+    faults = code.let(f"bitcast <{_LANES} x i1> {code.let(f'fcmp uno {_VECTOR} {check}, {check}')} to i{_LANES}")
+    code.do(f"br i1 {code.let(f'icmp ne i{_LANES} {faults}, 0')}, label %plain, label %done")
     code.begin("plain")
     with code.loop(0, "%rows") as row, code.loop(0, "%columns") as column:
         _element(code, row, column)
@@ -79,9 +82,20 @@ def _tiles(code: Function, size: str, side: int) -> str:
     return code.let(f"udiv i64 {code.add(size, side - 1)}, {side}")
 
 
-def _start(code: Function, tile: str, size: str, side: int) -> Integer:
+def _panels(code: Function) -> list[tuple[int, Integer, Integer]]:
+    """The width, first column and number of the wide tiles, and of the narrow ones that cover the rest most closely."""
+    vectors = _tiles(code, "%columns", _LANES)
+    narrow = code.let(f"urem i64 {code.multiply(vectors, 2)}, 3")
+    narrow = code.let(
+        f"select i1 {code.let(f'icmp slt i64 %columns, {_WIDE}')}, i64 {_tiles(code, '%columns', TILE_COLUMNS)}, i64 {narrow}"
+    )
+    wide = code.let(f"sdiv i64 {code.add(vectors, code.multiply(narrow, -2))}, 3")
+    return [(_WIDE, 0, wide), (TILE_COLUMNS, code.multiply(wide, _WIDE), narrow)]
+
+
+def _start(code: Function, wanted: Integer, size: str, side: int) -> Integer:
     """The last tile overlaps the one before it, so that none is partial."""
-    return code.extreme("min", code.multiply(tile, side), code.add(size, -side))
+    return code.extreme("min", wanted, code.add(size, -side))
 
 
 def at(code: Function, array: str, row: Integer, stride: Integer, offset: Integer) -> str:
@@ -94,19 +108,25 @@ def splat(code: Function, number: str, lanes: int) -> str:
     return code.let(f"shufflevector {kind} {first}, {kind} poison, <{lanes} x i32> zeroinitializer")
 
 
-def _tile(code: Function, top: Integer, left: Integer) -> None:
-    rows = {f"%sum.{down}": code.add(top, down) for down in range(TILE_ROWS)}
-    for total in rows:
+def _tile(code: Function, top: Integer, left: Integer, width: int) -> None:
+    rows = [code.add(top, down) for down in range(TILE_ROWS)]
+    columns = [code.add(left, across) for across in range(0, width, _LANES)]
+    sums = {(row, column): f"%{code.name()}" for row in rows for column in columns}
+    for total in sums.values():
+        code.entry.append(f"{total} = alloca {_VECTOR}")
         code.do(f"store {_VECTOR} zeroinitializer, ptr {total}")
     with code.loop(0, "%depth") as step:
-        b = code.let(f"load {_VECTOR}, ptr {at(code, '%b', step, '%b.step', left)}, align 8")
-        for total, row in rows.items():
+        b = {c: code.let(f"load {_VECTOR}, ptr {at(code, '%b', step, '%b.step', c)}, align 8") for c in columns}
+        for row in rows:
             a = code.let(f"load double, ptr {at(code, '%a', row, '%a.row', code.multiply(step, '%a.step'))}")
-            accumulate(code, _VECTOR, total, code.let(f"fmul contract {_VECTOR} {splat(code, a, TILE_COLUMNS)}, {b}"))
-    for total, row in rows.items():
-        value = code.let(f"load {_VECTOR}, ptr {total}")
-        code.do(f"store {_VECTOR} {value}, ptr {at(code, '%out', row, '%out.row', left)}, align 8")
-        accumulate(code, _VECTOR, "%check", value)
+            a = splat(code, a, _LANES)
+            for column in columns:
+                accumulate(code, _VECTOR, sums[row, column], code.let(f"fmul contract {_VECTOR} {a}, {b[column]}"))
+    for row in rows:
+        values = [code.let(f"load {_VECTOR}, ptr {sums[row, column]}") for column in columns]
+        for column, value in zip(columns, values, strict=True):
+            code.do(f"store {_VECTOR} {value}, ptr {at(code, '%out', row, '%out.row', column)}, align 8")
+        accumulate(code, _VECTOR, "%check", reduce(lambda x, y: code.let(f"fadd {_VECTOR} {x}, {y}"), values))
 
 
 def _element(code: Function, row: str, column: str) -> None:
