@@ -86,9 +86,8 @@ def _panels(code: Function) -> list[tuple[int, Integer, Integer]]:
     """The width, first column and number of the wide tiles, and of the narrow ones that cover the rest most closely."""
     vectors = _tiles(code, "%columns", _LANES)
     narrow = code.let(f"urem i64 {code.multiply(vectors, 2)}, 3")
-    narrow = code.let(
-        f"select i1 {code.let(f'icmp slt i64 %columns, {_WIDE}')}, i64 {_tiles(code, '%columns', TILE_COLUMNS)}, i64 {narrow}"
-    )
+    only_narrow = code.let(f"icmp slt i64 %columns, {_WIDE}")
+    narrow = code.let(f"select i1 {only_narrow}, i64 {_tiles(code, '%columns', TILE_COLUMNS)}, i64 {narrow}")
     wide = code.let(f"sdiv i64 {code.add(vectors, code.multiply(narrow, -2))}, 3")
     return [(_WIDE, 0, wide), (TILE_COLUMNS, code.multiply(wide, _WIDE), narrow)]
 

@@ -23,6 +23,8 @@ _MOST_AT_ONE_INSTANT = 1000
 _CHATTER = 1e-9  # of the length of the run
 _ZENO = 1e-5  # the shrinking of the time between firings, past which they are piling up at an instant
 
+_FEWER = "write a steady trickle as a `flux` or a `rate`, or end the run sooner"
+
 
 class _Clock:
     """The times of one `at` or `every`, for each class. `next` holds the next of them."""
@@ -48,7 +50,8 @@ class _Clock:
                 raise error("E214", f"`every` is {self._every.min():g}, but it must be more than 0", event.span)
             self._every = np.minimum(self._every, 1e300)
             if ((last - np.maximum(self._first, start)) / self._every).max() > limits.EVENTS:
-                raise error("E215", f"this happens more often than the limit of {limits.EVENTS:,} times", event.span)
+                message = f"this happens more often than the limit of {limits.EVENTS:,} times"
+                raise error("E215", message, event.span, _FEWER)
             self._last = last + SAME_INSTANT * np.minimum(np.abs(last) + np.abs(self._first), 1e300)
             self._count = np.maximum(np.ceil((before - self._first) / self._every), 0)
         self._listed = np.array([array(time, 0) for time in schedule.at])
@@ -204,9 +207,8 @@ class Agenda:
             part[:] = 0
         self._applied += 1
         if self._applied > limits.EVENTS * len(self._events):
-            raise RunError(
-                Diagnostic("E215", f"by t = {run.t:g} the events are past the limit of {limits.EVENTS:,}", event.span)
-            )
+            message = f"by t = {run.t:g} the events are past the limit of {limits.EVENTS:,}"
+            raise RunError(Diagnostic("E215", message, event.span, _FEWER))
         if waiting is not None and self._rhythm.chatters(run.t, np.flatnonzero(waiting & (self._stepper.due == 0))):
             raise self._chatter(event, "fires again and again with no time between")
 

@@ -13,7 +13,7 @@ from ..system.algebra import choose
 from ..system.description import Definition, Event, Flow, System, is_internal
 from ..system.dynamics import effect
 from ..system.evaluate import Evaluator
-from ..system.expressions import Expr, Index
+from ..system.expressions import ONE, Expr, Index
 from ..system.fluxes import ROUNDING, claims, on_the_grid, taken
 from ..system.thresholds import jumps
 from ..system.values import Values
@@ -75,11 +75,9 @@ def in_row(values: Values, names: Sequence[str], position: tuple[str, tuple[Any,
 def _impossible(numbers: Evaluator, flows: Sequence[Flow], occasion: str, t: float) -> Diagnostic | None:
     system, probs = numbers.system, [flow for flow in flows if flow.kind == "prob"]
     for flow in probs:
-        shares = numbers.over(choose(claims(system, flow), flow.law), flow.indices)
-        for at in np.argwhere(shares < -ROUNDING)[:1]:
-            message = (
-                f"the `prob` of `{flow.label}`{_class(numbers, flow.indices, at)} is {shares[tuple(at)]:g} at t = {t:g}"
-            )
+        if found := numbers.first(choose(claims(system, flow), flow.law), flow.indices, lambda p: p < -ROUNDING):
+            at, share = found
+            message = f"the `prob` of `{flow.label}`{_class(numbers, flow.indices, at)} is {share:g} at t = {t:g}"
             return Diagnostic("E502", message, flow.span, "a probability cannot be negative")
     for flow in reversed(probs):
         source = system.compartments[flow.sources[0].ref.name]
@@ -97,9 +95,11 @@ def _impossible(numbers: Evaluator, flows: Sequence[Flow], occasion: str, t: flo
 
 def _first_bad(numbers: Evaluator, flows: Sequence[Flow], t: float) -> Diagnostic | None:
     """The laws come first, since one flow's law can spoil the flux of all those that compete with it."""
-    bad = [flow for flow in flows if not np.isfinite(numbers.over(choose(flow.moves, flow.flux), flow.indices)).all()]
+    bad = [flow for flow in flows if numbers.first(choose(flow.moves, flow.flux), flow.indices, _is_bad)]
     parts = [(flow, flow.law) for flow in bad] + [(flow, flow.flux) for flow in bad]
-    parts += [(flow, end.coefficient) for flow in flows for end in flow.sources + flow.targets]
+    parts += [
+        (flow, end.coefficient) for flow in flows for end in flow.sources + flow.targets if end.coefficient != ONE
+    ]
     for flow, part in parts:
         if fault := _bad(numbers, choose(flow.moves, part), flow.indices, f"the flow `{flow.label}`", flow.span, t):
             return fault
@@ -109,15 +109,19 @@ def _first_bad(numbers: Evaluator, flows: Sequence[Flow], t: float) -> Diagnosti
 def _bad(
     numbers: Evaluator, expr: Expr, indices: Sequence[Index], what: str, span: Span, t: float
 ) -> Diagnostic | None:
-    array = numbers.over(expr, indices)
-    for at in np.argwhere(~np.isfinite(array))[:1]:
-        if np.isnan(array[tuple(at)]):
+    if found := numbers.first(expr, indices, _is_bad):
+        at, value = found
+        if np.isnan(value):
             kind = "not a number"
             hint = "look for a root or a logarithm of a negative number; `max(x, 0)` guards one that reaches zero"
         else:
             kind, hint = "infinite", "look for a division by zero, or the logarithm of zero"
         return Diagnostic("E501", f"{what}{_class(numbers, indices, at)} is {kind} at t = {t:g}", span, hint)
     return None
+
+
+def _is_bad(values: Floats) -> Any:
+    return ~np.isfinite(values)
 
 
 def _class(numbers: Evaluator, indices: Sequence[Index], at: Iterable[Any]) -> str:

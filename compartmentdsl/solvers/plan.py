@@ -174,11 +174,13 @@ def _selected(values: Values, select: Sequence[str] | None) -> tuple[str, ...]:
 
 def _check_size(length: float, every: float, step: float | None, discrete: bool, width: int) -> None:
     if (length / every + 2) * (width + 1) > limits.RESULT_NUMBERS:
-        rows = f"{length / every + 1:,.0f} rows of {width:,} values"
+        count = length / every + 1
+        rows = f"{count:{',.0f' if count < 1e15 else 'g'}} rows of {width:,} values"
         message = f"{rows} are past the limit of {limits.RESULT_NUMBERS:,} numbers"
         raise error("E215", message, None, _KEEP_LESS)
     if step and length / step > limits.SOLVER_STEPS:
-        raise error("E215", f"{length / step:.6g} steps are past the limit of {limits.SOLVER_STEPS:,}")
+        message = f"{length / step:.6g} steps are past the limit of {limits.SOLVER_STEPS:,}"
+        raise error("E215", message, None, "take a longer step, or end the run sooner")
     for what, value in (("`every`", every), ("the length of the run", length)) if discrete and step else ():
         if step and (abs(value / step - round(value / step)) > 1e-9 * max(1, value / step) or 0 < value < step / 2):
             raise error("E402", f"{what} is {value:g}, which is not a whole number of steps of {step:g}")

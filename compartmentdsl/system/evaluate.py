@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -77,6 +77,22 @@ class Evaluator:
         grid = dict(zip(indices, np.indices(shape, dtype=float, sparse=True), strict=False))
         grid |= {index: at.astype(float) for index, at in ends.items()}
         return np.broadcast_to(self.on(expr, grid, len(shape)), shape)
+
+    def first(
+        self, expr: Expr, indices: Sequence[Index], test: Callable[[Floats], Any]
+    ) -> tuple[list[int], float] | None:
+        """The first class whose value passes a test that zero does not, and that value."""
+        expr, ends = through_wide_lets(self.system, expr), {}
+        for index in indices:
+            if isinstance(summed := along_links(self.system, Reduce("sum", index, expr)), LinkSum):
+                ends = self._ends(summed, index)
+        rest = [index for index in indices if index in expr.free and index not in ends]
+        array = self.over_links(expr, rest, ends) if ends else self.over(expr, rest)
+        if not (passes := test(array)).any():
+            return None
+        at = np.unravel_index(np.argmax(passes), array.shape)
+        places = dict(zip(rest, at, strict=False)) | {index: classes[at[-1]] for index, classes in ends.items()}
+        return [int(places.get(index, 0)) for index in indices], float(array[at])
 
     def table(self, data: Data) -> Floats | Sparse:
         """A file's table, or a given one. One of very many classes that lists few of them stays such a list."""
@@ -164,14 +180,17 @@ class Evaluator:
             result = part if result is None else combine(result, part)
         return result
 
+    def _ends(self, summed: LinkSum, other: Index) -> dict[Index, Any]:
+        indices = (other, summed.owner) if summed.order.side else (summed.owner, other)
+        return dict(zip(indices, self.arrays[summed.order.table].ends, strict=True))
+
     def _sum_of_links(self, total: Reduce, summed: LinkSum, indices: Sequence[Index]) -> Floats:
         """Over these indices, and then the owner."""
-        ends = self.arrays[summed.order.table].ends
-        owners, others = ends[::-1] if summed.order.side else ends
+        ends = self._ends(summed, total.index)
         result = np.zeros(self.shape([index.dim for index in (summed.owner, *indices)]))
         stride = max(1, LARGEST_GRID // result[0].size)
-        for start in range(0, len(owners), stride):
-            some = {summed.owner: owners[start : start + stride], total.index: others[start : start + stride]}
+        for start in range(0, len(ends[total.index]), stride):
+            some = {index: classes[start : start + stride] for index, classes in ends.items()}
             np.add.at(result, some[summed.owner], np.moveaxis(self.over_links(total.body, indices, some), -1, 0))
         return np.moveaxis(result, 0, -1)
 

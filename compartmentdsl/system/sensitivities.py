@@ -62,6 +62,7 @@ def with_sensitivities(system: System, free: Sequence[str], lets: Sequence[str])
         flows=(*system.flows, *flows),
         equations=(*system.equations, *equations),
         events=events,
+        linked={**system.linked, **{slope_of(n): (p + 1, q + 1) for n, (p, q) in system.linked.items() if n in moving}},
         counters=(*system.counters, *(Counter(c.kind, slope_of(c.flow)) for c in system.counters)),
     )
     return derived, moving

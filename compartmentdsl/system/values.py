@@ -33,6 +33,8 @@ from .expressions import Axis, Const, Expr, Index, Reduce, Ref, refs, transform,
 from .links import arrays_of, unfolded
 from .sparsity import linked, pair_to_link, targets_of_set
 
+_NUMBERS = (float, int)
+
 
 def in_order(needs: Mapping[str, Iterable[str]], definitions: Mapping[str, Definition]) -> list[str]:
     """Names, each after all that it needs. A circle is an error."""
@@ -134,6 +136,9 @@ class _Dependencies:
 class Values:
     """The parameters, the sizes of the dimensions and the initial state, all checked. It never changes."""
 
+    _before: Mapping[str, Definition]
+    _given: dict[str, float]
+
     def __init__(
         self,
         system: System,
@@ -195,23 +200,23 @@ class Values:
 
     def with_numbers(self, numbers: Mapping[str, Any]) -> Values | None:
         """A quick `changed`, for plain numbers that nothing else is computed from. None for anything else."""
-        leaves, twin = self._plan.leaves, object.__new__(Values)
-        twin.__dict__ = self.__dict__.copy()
-        twin.formulas, twin.params, twin.vector = formulas, params, vector = (
-            dict(self.formulas),
-            dict(self.params),
-            self.vector.copy(),
-        )
+        leaves, twin, slices = self._plan.leaves, object.__new__(Values), self.packing.slices
+        twin.__dict__ = state = self.__dict__.copy()
+        twin.params, twin.vector, twin._given = params, vector, given = self.params.copy(), self.vector.copy(), {}
         for name, number in numbers.items():
-            if (
-                name not in leaves
-                or not isinstance(number, float | int)
-                or not leaves[name][0] <= number <= leaves[name][1]
-            ):
+            low, high = leaves.get(name, (1, 0))
+            if not isinstance(number, _NUMBERS) or not low <= number <= high:
                 return None
-            params[name] = vector[self.packing.slices[name].start] = value = float(number)
-            formulas[name] = Definition(name, (), Const(value), None, formulas[name].description, formulas[name].bounds)
+            params[name] = given[name] = vector[slices[name].start] = float(number)
+        twin._before = self.formulas
+        state.pop("formulas", None)
         return twin
+
+    @cached_property
+    def formulas(self) -> Mapping[str, Definition]:
+        """After `with_numbers` they are made only if they are asked for, since a run does not read them."""
+        given = {name: replace(self._before[name], value=Const(x), span=None) for name, x in self._given.items()}
+        return {**self._before, **given}
 
     def for_system(self, system: System) -> Values:
         """The same numbers, for a system that was derived from this one and has the same parameters."""
@@ -386,7 +391,7 @@ def _whole_extent(formula: Definition, value: float) -> float:
     dim = formula.name.rpartition(" ")[2]
     if formula.name == size_of(stage_of(dim)):
         if not (1 <= value <= limits.STATES and abs(value - round(value)) < 1e-9):
-            message = f"`{dim}` cannot have {value:g} stages: the number must be whole, and at least 1"
+            message = f"`{dim}` cannot have {value:g} stages: the number must be whole, from 1 to {limits.STATES:,}"
             raise error("E211", message, formula.span)
         return float(round(value))
     if not abs(value) < 2**53 or abs(value - round(value)) > 1e-9:

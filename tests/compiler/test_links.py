@@ -115,6 +115,12 @@ def test_twenty_thousand_places_cost_their_links(tmp_path):
     assert found == approx(after_travel(trips + sparse.csr_array(([0.5], ([0], [4])), trips.shape)), rel=1e-6)
 
 
+def test_a_fault_among_the_links_is_named():
+    text = TRAVEL.format(20_000, 0).replace("rate M[place, j]", "rate M[place, j] * sqrt(if j == 9 then 1 - t else 1)")
+    with refused("E501", "for place = 2 and j = 9, is not a number at t = 1"):
+        pop.parse(text).with_params(trips=ring(20_000)).run(2)
+
+
 def test_a_table_changes_its_form_with_its_values():
     model, full = pop.parse(TRAVEL.format(3, 0)), np.random.default_rng(0).uniform(0, 0.01, (250, 250))
     for trips, is_linked in ((ring(250), True), (full, False), (ring(250).toarray(), True)):

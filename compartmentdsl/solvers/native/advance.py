@@ -46,7 +46,7 @@ def advance(run: Run) -> int:
             if not _restart(run):
                 _write_rows(run, run.t, True)
                 return NOT_FINITE
-        if not _write_rows(run, run.t, True):
+        if _is_due(run) and not _write_rows(run, run.t, True):
             return BAD_ROW
         if run.t >= run.stop:
             return REACHED
@@ -68,6 +68,10 @@ def advance(run: Run) -> int:
         if status == TRIGGERED:
             return TRIGGERED
         run.restart = status == CUT
+
+
+def _is_due(run: Run) -> bool:
+    return bool(run.row < run.row_count and run.times[run.row] <= run.t)
 
 
 def _pass_on(run: Run, is_triggered: bool) -> bool:

@@ -20,7 +20,7 @@ import math
 
 from ...compiler.subset import Apart, Doubles, offset
 from .record import Run
-from .team import in_pieces, over_states
+from .team import BLOCK, in_pieces, over_states
 
 EPSILON = 2.0**-52
 _MOST_ESCAPES = 200
@@ -207,6 +207,9 @@ def take_back(run: Run) -> None:
 def state_at(run: Run, t: float, out: Doubles, count: int) -> None:
     """The first `count` states at a time within the last step."""
     need_dense(run)
+    if run.n <= BLOCK:
+        _evaluate(out, run.poly, (t - run.t_old) / run.span, run.n, 0, count)
+        return
     run.target = out
     run.sampled = count
     run.shared_time = t

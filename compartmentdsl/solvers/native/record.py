@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 from typing import Any, TypeAlias
 
+from ...compiler.records import plain, typed
 from ...compiler.subset import DOUBLES
 
 # How a step ended, and why `advance` returned. From NOT_FINITE on, the run cannot go on.
@@ -74,14 +75,10 @@ _FIELDS: dict[Any, str] = {
 
 
 class Run(ctypes.Structure):
-    _fields_ = tuple((name, kind) for kind, names in _FIELDS.items() for name in names.split())
+    _fields_ = typed(_FIELDS)
 
 
 class Handle(ctypes.Structure):
-    """The same record with plain addresses, which Python sets much faster than typed pointers."""
+    """The same record, as Python sets it."""
 
-    _fields_ = tuple(
-        (name, kind if kind in (ctypes.c_double, ctypes.c_int64) else ctypes.c_void_p)
-        for kind, names in _FIELDS.items()
-        for name in names.split()
-    )
+    _fields_ = plain(_FIELDS)

@@ -14,7 +14,7 @@ from .control import (
     next_step,
 )
 from .record import CHANGE_METHOD, COLLAPSED, FINE, NOT_FINITE, Run
-from .team import over_states
+from .team import BLOCK, over_states
 
 C = (0.161, 0.327, 0.9, 0.9800255409045097, 1.0)
 A2 = (0.161,)
@@ -69,6 +69,9 @@ def step(run: Run) -> int:
 def _stages(run: Run, h: float) -> None:
     """The slopes after the first go into `scratch`, the new state into `y_old` and its slope into `f_old`."""
     run.trial = h
+    if run.n <= BLOCK and not run.is_shared:
+        _few_stages(run, h)
+        return
     for stage in range(1, 6):
         run.stage = stage
         over_states(run, _stage_states)
@@ -77,6 +80,30 @@ def _stages(run: Run, h: float) -> None:
         )
     over_states(run, _new_states)
     derivative(run, run.t + h, run.y_old, run.f_old)
+
+
+def _few_stages(run: Run, h: float) -> None:
+    """The same with no calls between, which in a small model cost as much as the sums."""
+    n = run.n
+    k = run.scratch
+    out = offset(k, 5 * n)
+    _combine(out, run, A2, 1, 0, n)
+    _slope(run, C[0] * h, out, k)
+    _combine(out, run, A3, 2, 0, n)
+    _slope(run, C[1] * h, out, offset(k, n))
+    _combine(out, run, A4, 3, 0, n)
+    _slope(run, C[2] * h, out, offset(k, 2 * n))
+    _combine(out, run, A5, 4, 0, n)
+    _slope(run, C[3] * h, out, offset(k, 3 * n))
+    _combine(out, run, A6, 5, 0, n)
+    _slope(run, h, out, offset(k, 4 * n))
+    _combine(run.y_old, run, B, 6, 0, n)
+    _slope(run, h, run.y_old, run.f_old)
+
+
+def _slope(run: Run, ahead: float, y: Doubles, out: Doubles) -> None:
+    t = run.t + ahead
+    run.rhs(t if t < run.stop else run.stop, y, run.p, run.rhs_work, out, run.past)
 
 
 def _stage_states(run: Run, low: int, high: int) -> float:
