@@ -104,6 +104,9 @@ class _Lowering:
         return expr.rebuilt(children) if children else expr
 
     def _is_worth_storing(self, expr: Expr, loops: tuple[Index, ...], in_prepare: bool) -> bool:
+        if isinstance(expr, Ref) and expr.name in self._system.linked:  # each reading of it is a search
+            is_small = not is_wide(self._system, (index.dim for index in expr.free))
+            return is_small and not in_prepare and self._is_constant(expr)
         if not expr.children or isinstance(expr, Ref | Axis):
             return False
         if isinstance(expr, Op) and expr.name in ("neg", "hold") and isinstance(expr.args[0], Ref):

@@ -9,15 +9,16 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from ..tables.arrays import Floats
 from ..tables.sparse import Sparse, others
-from .algebra import add, choose, op
+from .algebra import add, addends, choose, neg, op, operands
 from .description import Definition, Dimension, System
-from .expressions import ZERO, Axis, Const, Expr, Index, Op, Reduce, Ref, own, substitute, transform
+from .expressions import ONE, ZERO, Axis, Const, Expr, Index, Op, Reduce, Ref, own, substitute, transform
 from .functions import ON_ARRAYS
 
 
@@ -133,7 +134,7 @@ def _folded(node: Expr) -> Expr:
         case Op("^", (Const(1.0) as one, _)):
             return one
         case Op("^", (_, Const(0.0))):
-            return Const(1.0)
+            return ONE
         case Op(name, args) if name in ON_ARRAYS and all(isinstance(arg, Const) for arg in args):
             with np.errstate(all="ignore"):
                 return Const(float(ON_ARRAYS[name](*(np.float64(a.value) for a in args if isinstance(a, Const)))))
@@ -169,8 +170,8 @@ def along_links(system: System, total: Reduce) -> LinkSum | Expr | None:
 
 
 def _over(total: Reduce, owner: Index, tables: dict[Expr, Order]) -> LinkSum | Expr | None:
-    def without(zero: list[Expr]) -> Expr:
-        return assuming(total.body, [total.index, owner], lambda node: ZERO if node in zero else None)
+    def without(zero: list[Expr], term: Expr = total.body) -> Expr:
+        return assuming(term, [total.index, owner], lambda node: ZERO if node in zero else None)
 
     needed = fewest(tables, lambda zero: without(zero) == ZERO)
     if not needed:
@@ -178,6 +179,11 @@ def _over(total: Reduce, owner: Index, tables: dict[Expr, Order]) -> LinkSum | E
     first = needed[0]
     if all(tables[other] == tables[first] for other in needed):
         return LinkSum(tables[first], owner)
+    branches = operands(total.body, "if")
+    condition, terms = branches[:2] if branches[2:] == (ZERO,) else (ONE, total.body)
+    if len(parts := addends(terms)) > 1 and all(without(needed, part) == ZERO for _, part in parts):
+        sums = ((sign, Reduce("sum", total.index, choose(condition, part))) for sign, part in parts)
+        return reduce(add, (each if sign > 0 else neg(each) for sign, each in sums))
     if any(isinstance(n, Reduce) and n.index in first.free for n in within(total.body, [total.index])):
         return None
     on, off = choose(op("!=", first, ZERO), total.body), choose(op("==", first, ZERO), without([first]))

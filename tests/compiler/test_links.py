@@ -37,6 +37,8 @@ FLOWS = [
     "Z -> W rate B[p, site]\nW -> rate sum(B * X for p, a)\nX -> Y rate sum(B * W for site)",
     "Z -> rate M[p, 3] + M[p, p] + max(M[p, j] * Z[j] for j in p) + sum((1 + M[j, p]) * Z[j] for j in p)",
     "Z -> rate sum(A[b, p, j] * X[b, j] * Y[p, b] for j in p, b in a) + sum(Z[j] for j in p where K[p, j] > 0)",
+    "X -> rate sum(M[p, j] * X[j] - K[j, p] * Y[j] for j in p where j != 2)",
+    "Z -> rate sum(max(M[p, j], K[p, j] * Z[j]) for j in p)",
     "time discrete\nX -> X[j] prob P[p, j] / 2 for j in p\nY -> Y[j] rate M[p, j] * Z for j in p",
     "X -> Y rate 1 stages 2\nX -> X[j] rate M[p, j] * sum(M[j, k] * M[k, p] * Z[k] for k in p) for j in p",
 ]
