@@ -6,6 +6,7 @@ Each partial derivative is kept in that form, so a product with the Jacobian cos
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from ..system.evaluate import Evaluator
 from ..system.expressions import Index, Ref
@@ -127,6 +129,10 @@ class Web:
         return sum(link.matrix.nnz * (len(link.target.repeats) - 1) for link in self.links) >= HEAVY
 
     def __abs__(self) -> Web:
+        return self._sizes
+
+    @cached_property
+    def _sizes(self) -> Web:
         return Web([abs(link) for link in self.links], self.variables, self.outputs)
 
     def has_the_pattern_of(self, other: Web) -> bool:
@@ -136,6 +142,24 @@ class Web:
             and all(map(np.array_equal, a.pattern, b.pattern))
             for a, b in zip(self.links, other.links, strict=True)
         )
+
+    def islands(self) -> Any:
+        """A label for each state, shared by those that any chain of links joins. An output counts as its variable."""
+        starts, count = {}, 0
+        inner = [side.array for link in self.links for side in (link.target, link.source)]
+        for array in dict.fromkeys([*self.variables, *(array for array in inner if array not in self.outputs)]):
+            starts[array.name], count = count, count + array.size
+        starts |= {o.name: starts[v.name] for o, v in zip(self.outputs, itertools.cycle(self.variables))}
+        edges = []
+        for link in self.links:  # each row and column is joined to the first of its own part of the small matrix
+            sides = link.target, link.source
+            places = np.concatenate([starts[s.array.name] + s.offsets[:, None] + s.repeats for s in sides])
+            both = sparse.block_array([[None, link.matrix], [link.matrix.T, None]])
+            labels = csgraph.connected_components(both, directed=False)[1]
+            edges.append([places.ravel(), places[np.unique(labels, return_index=True)[1][labels]].ravel()])
+        rows, columns = np.concatenate(edges, axis=1, dtype=np.int32)
+        graph = sparse.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), shape=(count, count))
+        return csgraph.connected_components(graph, directed=False)[1][: sum(array.size for array in self.variables)]
 
     def diagonals(self) -> list[Floats]:
         """What each variable does to its own class of the last outputs, by links that keep the class."""

@@ -34,6 +34,7 @@ VARIANTS = {
     "vaccination that wanes": SEIR + TRAVEL + "S -> R rate 0.001 * age\nR -> S rate 0.004",
     "two islands": SEIR + TRAVEL,
     "unconnected patches": SEIR,
+    "a mainland and islands": SEIR + TRAVEL.replace("M[patch, j]", "M[patch, j] * (j > 6 and patch > 6)"),
     "the young infect nobody": SEIR.replace("force", "sum(0.03 * C[age, b] * (b > 2) * I[b] / N[b] for b in age)")
     + TRAVEL,
     "patches that only receive": SEIR + "E, I -> same[j] rate M[patch, j] * (j > 5 or patch <= 5) for j in patch",

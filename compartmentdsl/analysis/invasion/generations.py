@@ -18,7 +18,8 @@ from ..matrices import perron
 from ..matrices.factoring import Solver
 from ..matrices.pencil import Pencil, Unsuited
 from ..matrices.splitting import Splitting
-from ..structure import Structure, recurring, structure
+from ..roles import recurring
+from ..structure import Structure, structure
 from .conditions import check, never_left, refuse_overdrawing, refuse_sinks
 from .linearised import Linearised
 from .profiles import self_consistent
@@ -113,13 +114,12 @@ class Generations:
         try:
             if not (pencil := self.linearised.unassembled(values, t, state)):
                 return None
-            modes = pencil.modes(1e-9 if with_vectors else 1e-6, self._pencil)
+            blocks = pencil.radii(1e-9 if with_vectors else 1e-6, self._pencil)
             self._pencil, positions = pencil, values.states.positions(self.structure.members)
-            radii = [(mode.radius, positions[mode.block]) for mode in modes]
-            if not modes or not with_vectors:
+            radii = [(radius, positions[states]) for radius, states in blocks]
+            if not radii or not with_vectors:
                 return radii, None
-            leading = [mode for mode in modes if mode.radius > (1 - 1e-9) * max(each.radius for each in modes)]
-            return radii, (positions[pencil.entries], *pencil.vectors(leading))
+            return radii, (positions[pencil.entries], *pencil.vectors(max(radius for radius, _ in radii)))
         except Unsuited:
             return None
 

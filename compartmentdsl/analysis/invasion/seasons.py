@@ -23,7 +23,8 @@ from ..classes import Classes
 from ..flat import Runner
 from ..matrices.factoring import not_converged
 from ..matrices.splitting import components, members
-from ..structure import Structure, recurring
+from ..roles import recurring
+from ..structure import Structure
 from .conditions import stuck
 from .orbit import orbit
 from .periodic import one_period

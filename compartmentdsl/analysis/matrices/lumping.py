@@ -60,6 +60,15 @@ class Lumps:
         axis = array.dims.index(self.dim)
         return vector.reshape(int(np.prod(array.shape[:axis])), array.shape[axis], -1)
 
+    def keeps_apart(self, parts: list[tuple[Array, slice]], labels: Any, block: Any) -> bool:
+        """Whether no lump has states of the block with different labels."""
+        ones, labels = block.astype(float), labels * block.astype(float)
+        count, first, second = (
+            sum(self.totals(array, a[where], b[where]) for array, where in parts)
+            for a, b in ((ones, ones), (ones, labels), (labels, labels))
+        )
+        return bool(np.allclose(count * second, first * first, rtol=1e-13, atol=0))
+
     def totals(self, array: Array, *factors: Floats) -> Floats:
         """Of the product of two vectors."""
         found = np.zeros(self.size)
