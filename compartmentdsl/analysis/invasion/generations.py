@@ -99,22 +99,22 @@ class Generations:
             return Found(*self.seasons.thresholds(values), None)
         reference = self.free.at(values)
         self.free.refuse_imports(values, values.start, reference.state)
-        if large := self._unassembled(values, values.start, reference.state, with_vectors):
+        if large := self._unassembled(values, values.start, reference.state, 1e-9, with_vectors):
             return Found(reference, large[0], None, large[1])
         return Found(reference, *self.blocks(values, values.start, reference.state))
 
     def radius_at(self, values: Values, t: float, state: Floats) -> float:
         """R(t): the same matrix at any state."""
-        radii = (self._unassembled(values, t, state, False) or self.blocks(values, t, state))[0]
+        radii = (self._unassembled(values, t, state, 1e-6) or self.blocks(values, t, state))[0]
         return max((radius for radius, _ in radii), default=0.0)
 
     def _unassembled(
-        self, values: Values, t: float, state: Floats, with_vectors: bool
+        self, values: Values, t: float, state: Floats, tolerance: float, with_vectors: bool = False
     ) -> tuple[Radii, Vectors | None] | None:
         try:
             if not (pencil := self.linearised.unassembled(values, t, state)):
                 return None
-            blocks = pencil.radii(1e-9 if with_vectors else 1e-6, self._pencil)
+            blocks = pencil.radii(tolerance, self._pencil)
             self._pencil, positions = pencil, values.states.positions(self.structure.members)
             radii = [(radius, positions[states]) for radius, states in blocks]
             if not radii or not with_vectors:
