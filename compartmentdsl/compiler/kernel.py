@@ -31,6 +31,12 @@ def address_of(array: Any) -> int:
         return int(array.ctypes.data)
 
 
+def aligned(count: int) -> Floats:
+    """Memory that starts on a cache line. A vector that lies across two takes twice as long to load."""
+    memory = np.empty(count + 8)
+    return memory[-address_of(memory) // 8 % 8 :][:count]
+
+
 class Kernel:
     """It holds no numbers, so one serves every set of parameters and every thread."""
 
@@ -70,7 +76,7 @@ class Bound:
     def __init__(self, kernel: Kernel, values: Values) -> None:
         self.kernel = kernel
         size, self.layout = kernel.sizes(values)
-        self.work = np.empty(size + 1)
+        self.work = aligned(size + 1)
         self.use(values)
 
     def use(self, values: Values) -> None:

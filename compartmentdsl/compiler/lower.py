@@ -40,7 +40,9 @@ def lower(system: System, outputs: Sequence[Definition]) -> Program:
     lowering = _Lowering(unfolded(system), [output.value for output in outputs])
     lowered = [replace(o, value=lowering.value(lowering.expanded(o.value), o.indices, False)) for o in outputs]
     body = (*lowering.body, *fused(lowered))
-    return Program(tuple(lowering.prepare), body, lowering.temporaries, {output.name: output for output in lowered})
+    # Single numbers lie last, where they do not push the arrays off the edges of cache lines.
+    temporaries = dict(sorted(lowering.temporaries.items(), key=lambda item: -len(item[1].indices)))
+    return Program(tuple(lowering.prepare), body, temporaries, {output.name: output for output in lowered})
 
 
 class _Lowering:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.kernel import Kernel, address_of
+from ..compiler.kernel import Kernel, address_of, aligned
 from ..compiler.lookups import HEADING, NUDGE, ROW_WIDTH, ROWS
 from ..system.thresholds import Ramp, Triggers
 from ..system.values import Values
@@ -53,7 +53,7 @@ class Stepper:
         self.conditions: Sequence[slice] = ()  # where each `when` lies in `due`
         loop, n = routines("advance"), values.states.size
         self.advance = loop.call["advance"]
-        self._memory = np.empty(loop.source.VECTORS * n)
+        self._memory = aligned(loop.source.VECTORS * n)
         self._base = address_of(self._memory)
         self._memory[:n] = values.initial
         self.rows = np.empty((len(plan.times), plan.layout.size))
@@ -179,7 +179,7 @@ class Stepper:
 
     def bind(self, kernel: Kernel) -> tuple[int, int]:
         """The kernel's address, and that of memory for it, made ready for the present parameters."""
-        work = np.empty(kernel.sizes(self.values)[0] + 1)
+        work = aligned(kernel.sizes(self.values)[0] + 1)
         self._kernels.append((kernel, address := address_of(work), work))
         if kernel.program.prepare:
             kernel.prepare(0.0, None, self.run.p, address, None, None)
