@@ -36,7 +36,9 @@ class Reading(NamedTuple):
 def as_flows(numbers: Evaluator, epidemic: bool) -> Reading:
     """It raises `TooManyTerms` for equations that cannot be multiplied out."""
     system, expansion = numbers.system, Expansion(numbers.system)
-    groups = [part for whole in collected(system) for group in _apart(whole) for part in _own_losses(system, group)]
+    groups = [
+        part for whole in collected(system) for group in _apart(system, whole) for part in _own_losses(system, group)
+    ]
     damped = {(c.target.name, name) for group in groups for c in group.changes if c.sign < 0 for name in c.damps or ()}
     for pairs in (damped, {(a, b) for a, b in damped if a == b}):  # beside a plain birth, a damped gain may be a move
         readers = [_Reader(numbers, expansion, group, epidemic, pairs) for group in groups]
@@ -59,15 +61,16 @@ def _bases(system: System, expr: Expr) -> frozenset[str]:
     return frozenset().union(*(_bases(system, system.params[name].value) or {name} for name in names))
 
 
+def _derives(system: System, change: Change, loss: Change) -> bool:
+    needs = _bases(system, loss.coefficient)
+    return needs <= _bases(system, change.coefficient) if needs else change.coefficient == loss.coefficient
+
+
 def _own_losses(system: System, group: Group) -> list[Group]:
     """In `I' = b * S * I - c * N * I`, the deaths `c * S * I` have the infection's factor, but are no part of it.
 
     What has the infection's parameters is a part of it, and so is what goes back to where the infection comes from.
     """
-
-    def derives(change: Change, loss: Change) -> bool:
-        needs = _bases(system, loss.coefficient)
-        return needs <= _bases(system, change.coefficient) if needs else change.coefficient == loss.coefficient
 
     def mirrors(a: Change, b: Change) -> bool:
         return a.sign != b.sign and a.coefficient == b.coefficient
@@ -76,18 +79,27 @@ def _own_losses(system: System, group: Group) -> list[Group]:
     for target in (atom for atom, _ in group.factor if len(group.factor) > 1):
         mine = [change for change in changes if change.target == target]
         others = [change for change in changes if change.target != target]
-        feeds = [loss for loss in others if loss.sign < 0 and any(c.sign > 0 and derives(c, loss) for c in mine)]
+        feeds = [
+            loss for loss in others if loss.sign < 0 and any(c.sign > 0 and _derives(system, c, loss) for c in mine)
+        ]
         hosts = [change for change in others if any(change.target == loss.target for loss in feeds)]
-        own = [c for c in mine if not any(derives(c, loss) for loss in feeds) and not any(mirrors(c, h) for h in hosts)]
+        own = [
+            c
+            for c in mine
+            if not any(_derives(system, c, loss) for loss in feeds) and not any(mirrors(c, h) for h in hosts)
+        ]
         if feeds and any(change.sign < 0 for change in own):
             own += [other for other in others if other.sign > 0 and any(mirrors(other, change) for change in own)]
             return [group._replace(changes=part) for part in ([c for c in changes if c not in own], own)]
     return [group]
 
 
-def _apart(group: Group) -> list[Group]:
+def _apart(system: System, group: Group) -> list[Group]:
     """The losses that only damp a gain, apart from the rest; unless they are all that could feed another's gain."""
-    dampers = [change for change in group.changes if change.damps and change.sign < 0]
+    gains, losses = ([change for change in group.changes if change.sign == sign] for sign in (1, -1))
+    unfed = [g for g in gains if not any(loss.target != g.target and _derives(system, g, loss) for loss in losses)]
+    mixed = {gain.target for gain in unfed if len(group.factor) > 1}  # as in `(b - a) * N * S / K`, multiplied out
+    dampers = [loss for loss in losses if loss.damps and loss.target not in mixed]
     rest = [change for change in group.changes if change not in dampers]
     damped = {change.target.name for change in dampers}
     is_fed = any(c.sign > 0 and c.target.name not in damped for c in rest) and all(c.sign > 0 for c in rest)

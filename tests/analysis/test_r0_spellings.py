@@ -25,6 +25,12 @@ SPELLINGS = {
         CROWDED + "S' = a*N + S*(-d - a*N/100 + d*N/100 - b*I); I' = b*S*I + I*(-v - d - a*N/100 + d*N/100)",
         5 / 1.7,
     ),
+    "deaths by crowding, multiplied out": (
+        """param a = 1, d = 0.5, K = 100, b = 0.05; compartment S = 10, E, I = 1; let N = S + E + I
+        S' = a*S - d*S - a*N*S/K + d*N*S/K - b*S*I; E' = b*S*I - 0.3*E - d*E - a*N*E/K + d*N*E/K
+        I' = 0.3*E - 0.7*I - d*I - a*N*I/K + d*N*I/K""",
+        5 * 0.3 / 1.3 / 1.7,
+    ),
     "a control that is taken off the infection": (
         "param b = 0.6, u = 0.1; compartment S = 0.9, I = 0.1; S' = -b*S*I + u*S*I; I' = b*S*I - u*S*I - 0.2*I",
         2.5,
