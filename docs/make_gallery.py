@@ -27,6 +27,8 @@ TOPICS = {
     "space": "Patches and space",
     "mosquito_control": "Mosquito control",
 }
+# The simplest models open their topics, and the rest follow by name.
+FIRST = ("sir", "sis", "seir", "malthus", "verhulst", "lotka_volterra", "leslie", "two_cities", "mosquito")
 LETTERS = 150  # a summary takes no further sentence once it is this long
 HEAD = """\
 <!-- Written by `python docs/make_gallery.py`. Change the models or that script, and not this page. -->
@@ -37,6 +39,16 @@ These {count} models come with the package, and every command takes one by its n
 to start from. Most values are illustrative: each file says so, or gives its source.
 
 {topics}
+"""
+ENTRY = """\
+### {title}
+
+<img src="gallery/{name}.png" width="400" align="right" alt="A run of {name}">
+
+{summary}
+
+`{command}` ([source]({source}))
+<br clear="all">
 """
 
 
@@ -79,7 +91,7 @@ def summary(path: Path) -> str:
     for sentence in takewhile(lambda each: "illustrative" not in each and "pop run" not in each, sentences[1:]):
         if len(text) < LETTERS:
             text += " " + sentence
-    return re.sub(r"`.*?`|([*_|<\[])", lambda found: "\\" * bool(found[1]) + found[0], text)
+    return re.sub(r"`.*?`|([*_<\[])", lambda found: "\\" * bool(found[1]) + found[0], text)
 
 
 def command(name: str) -> str:
@@ -87,21 +99,24 @@ def command(name: str) -> str:
     return f"pop run {name}" + f" --scenario {scenario}" * bool(scenario)
 
 
+def entry(path: Path) -> str:
+    source = f"../model_library/{path.parent.name}/{path.name}"
+    return ENTRY.format(
+        name=path.stem, title=library.title(path), summary=summary(path), command=command(path.stem), source=source
+    )
+
+
 def page() -> str:
-    order = list(TOPICS)
-    paths = sorted(library.models().values(), key=lambda path: order.index(path.parent.name))
+    paths = sorted(library.models().values(), key=lambda path: (list(TOPICS).index(path.parent.name), place(path.stem)))
     links = (f"[{title}](#{title.lower().replace(' ', '-')})" for title in TOPICS.values())
-    lines = [HEAD.format(count=len(paths), topics=" · ".join(links))]
+    parts = [HEAD.format(count=len(paths), topics=" · ".join(links))]
     for topic, group in groupby(paths, lambda path: path.parent.name):
-        lines += [f"## {TOPICS[topic]}", "", "| a run | the model |", "|---|---|"]
-        lines += [
-            f'| <img src="gallery/{path.stem}.png" width="340" alt="A run of {path.stem}"> '
-            f"| **[{library.title(path)}](../model_library/{topic}/{path.name})**<br>{summary(path)}"
-            f"<br>`{command(path.stem)}` |"
-            for path in group
-        ]
-        lines.append("")
-    return "\n".join(lines)
+        parts += [f"## {TOPICS[topic]}\n", *map(entry, group)]
+    return "\n".join(parts)
+
+
+def place(name: str) -> int:
+    return FIRST.index(name) if name in FIRST else len(FIRST)
 
 
 def draw(name: str) -> None:
