@@ -21,7 +21,16 @@ from .terminal import deliver, tidying_up
 FILE = click.Path(path_type=Path)
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+class _Commands(click.Group):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0].lower().endswith(".pop") and not ctx.resilient_parsing:
+            ctx.fail(f"A command comes before the model, as in `pop run {args[0]}`.")
+        if "--set" in args and "=" in args:
+            ctx.fail("Write `--set NAME=VALUE`, with no spaces.")
+        return super().resolve_command(ctx, args)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="compartmentdsl")
 def pop() -> None:
     """Run, draw and analyse compartmental models.

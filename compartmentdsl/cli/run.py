@@ -32,7 +32,9 @@ from .terminal import deliver, progress, say, tidying_up
 @click.option("--rt", is_flag=True, help="Add the column Rt: the reproduction number at each row's state.")
 @click.option("--runs", metavar="N", help="How many runs a stochastic method makes.  [default: 1]")
 @click.option("--seed", metavar="N", help="The same seed gives the same runs.  [default: drawn, and reported]")
-@click.option("--jobs", metavar="N", help="How many threads share the runs.  [default: one for each core]")
+@click.option(
+    "--jobs", metavar="N", help="How many threads share the runs, or one large run.  [default: one for each core]"
+)
 @click.option("--cluster", metavar="ADDRESS", help="Send the runs to the Dask scheduler at this address.")
 def run(model: Model, tidy: bool, output: Path | None, plot: Path | None, **flags: Any) -> None:
     """Simulate a model. A terminal gets a summary, and a pipe gets CSV."""

@@ -21,7 +21,7 @@ def review(values: Values, declarations: Declarations, methods: Sequence[str]) -
     system = values.system
     if not (system.flows or system.equations or system.events):
         return []
-    slips = [*_unused(declarations), *_compartments(values), *_repeated_flows(values)]
+    slips = [*_unused(declarations), *_untouched(values), *below_zero(values), *_repeated_flows(values)]
     return sorted(slips, key=lambda slip: (slip.line or 0, slip.column or 0))
 
 
@@ -84,17 +84,23 @@ def _unused(declarations: Declarations) -> Iterator[Diagnostic]:
             yield Diagnostic("W201", f"`{name}` is never used", span, "use it, or remove it")
 
 
-def _compartments(values: Values) -> Iterator[Diagnostic]:
+def _untouched(values: Values) -> Iterator[Diagnostic]:
     system = values.system
-    with_equation = {equation.target.name for equation in system.equations}
     touched = {end.ref.name for flow in (*system.flows, *system.pulses) for end in flow.sources + flow.targets}
-    touched |= with_equation | {event.assignment.target.name for event in system.events if event.assignment}
+    touched |= {equation.target.name for equation in system.equations}
+    touched |= {event.assignment.target.name for event in system.events if event.assignment}
     for name, compartment in system.compartments.items():
-        where = values.states.slices[name]
         if name not in touched:
             hint = "give it a flow or an equation; a constant is a `param`"
             yield Diagnostic("W202", f"nothing changes `{name}`", compartment.span, hint)
-        elif name not in with_equation and (lowest := values.initial[where].min()) < 0:
+
+
+def below_zero(values: Values) -> Iterator[Diagnostic]:
+    """The compartments that start there. One that has an equation may."""
+    with_equation = {equation.target.name for equation in values.system.equations}
+    for name, compartment in values.system.compartments.items() if values.is_negative else ():
+        where = values.states.slices[name]
+        if name not in with_equation and (lowest := values.initial[where].min()) < 0:
             state = values.state_name(where.start + int(values.initial[where].argmin()))
             yield Diagnostic("W203", f"`{state}` starts at {lowest:g}", compartment.span, "check its initial value")
 

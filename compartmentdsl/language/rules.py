@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 from ..diagnostics import Diagnostic, Span
-from ..system.algebra import operands
+from ..system.algebra import addends, operands
 from ..system.description import CLOCK, START, STEP, Flow, System, is_internal
-from ..system.expressions import ONE, ZERO, Expr, Op, Reduce, Ref, refs, walk
+from ..system.expressions import ONE, ZERO, Expr, Op, Reduce, Ref, ordered, refs, walk
 from ..system.values import in_order
 
 _INSTEAD = {
@@ -25,6 +26,7 @@ def as_written(system: System) -> Iterator[Diagnostic]:
             message = f"a `rate` is for each head of `{source}`, so this moves the rate times `{source}` again"
             hint = f"write `flux` for the whole amount; if the square is meant, write `flux ... * {source}^2`"
             yield Diagnostic("W101", message, flow.span, hint)
+    yield from _pooled_in_a_total(system)
     exits: dict[str, list[Flow]] = {name: [] for name in system.compartments}
     for flow in system.flows:
         for name in {end.ref.name for end in flow.sources}:
@@ -49,6 +51,26 @@ def as_written(system: System) -> Iterator[Diagnostic]:
                     "this `flux` is for a unit of time and is multiplied by the step, while `prob` is for one step"
                 )
                 yield Diagnostic("W103", message, flow.span, "write `amount` for what moves in one step")
+
+
+def _pooled_in_a_total(system: System) -> Iterator[Diagnostic]:
+    """`S + I + R`, where the subscript of `R` was forgotten, counts everyone who has recovered in each class."""
+    pools = {(source.ref.name, target.ref.name) for f in system.flows for source in f.sources for target in f.targets}
+    for value, span in _formulas(system):
+        sums = ([term for sign, term in addends(node) if sign > 0] for node in walk(value) if operands(node, "+"))
+        groups = ([term for term in terms if isinstance(term, Ref) and term.kind == "state"] for terms in sums)
+        for split, pooled in (pair for group in groups for pair in itertools.permutations(group, 2)):
+            name = pooled.name
+            if (split.name, name) in pools and (dim := _lacks(system, name, split)):
+                message = f"`{name}` has no `{dim}`, so the whole of it is added to each class of `{split.name}`"
+                hint = f"give `{name}` that dimension, or sum `{split.name}`; if it is meant, read `{name}` in a `let`"
+                yield Diagnostic("W107", message, pooled.span or span, hint)
+
+
+def _lacks(system: System, compartment: str, other: Ref) -> str | None:
+    """A dimension that the other varies over."""
+    has = {system.dims[dim].base for dim in system.compartments[compartment].dims}
+    return next((index.dim for index in ordered(other.free) if system.dims[index.dim].base not in has), None)
 
 
 def _steps(system: System, name: str, leaving: list[Flow], has_equation: bool) -> Iterator[Diagnostic]:

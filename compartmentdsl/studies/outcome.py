@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ..diagnostics import Diagnostic, RunError
+from ..language.review import below_zero
 from ..present.table import Chance, Table
 from ..solvers.driver import Simulation, past_the_data
 from ..solvers.plan import Plan, Repeats
@@ -33,6 +34,7 @@ def outcome(
         return _by_chance(programs, values, planned, asked, cluster, progress)
     simulation = Simulation(programs, values, planned, progress)
     stepper = simulation.stepper
+    simulation.warnings += below_zero(values)
     try:
         simulation.finish(jobs)
     except RunError as fault:

@@ -9,7 +9,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from ..diagnostics import Diagnostic, Span, counted, error
+from ..diagnostics import Diagnostic, ModelError, Span, counted, error
 from ..files.code_pages import WESTERN, fitting, western_bytes
 from .arrays import Classes, Floats, Positions, class_name, locate, refuse_repeats
 from .grid import Grid
@@ -134,7 +134,7 @@ class Table:
             array = np.full([len(axis.labels) for axis in axes], np.nan)
             array.flat[flat] = values
         elif len(axes) <= 2:
-            array = read_wide(self.grid, axes, self.span, self.decimal, self.missing is not None)
+            array = self._wide(axes)
         else:
             message = f"a matrix cannot fill {len(axes)} dimensions"
             raise error("E305", message, self.span, "use a long table, with a column for each dimension, and `value=`")
@@ -147,6 +147,16 @@ class Table:
                 raise error("E304", message, self.span, "if those left out are zero, add `missing=0`")
             array[gaps] = self.missing
         return array
+
+    def _wide(self, axes: Sequence[Classes]) -> Floats:
+        try:
+            return read_wide(self.grid, axes, self.span, self.decimal, self.missing is not None)
+        except ModelError as fault:
+            header = self.grid.header
+            if len(axes) == 2 and len(header) == 3 and all(Matcher(axes[1].labels).find(h) is None for h in header):
+                keys = f'keys=["{header[0]}", "{header[1]}"]'
+                fault.diagnostics[0].help = f"if each row is one pair of classes and its value, add `{keys}`"
+            raise
 
     def _is_long(self, axes: Sequence[Classes]) -> bool:
         """Each dimension has its column. One alone may instead be the corner of a row of labels."""

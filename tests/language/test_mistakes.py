@@ -221,6 +221,7 @@ def test_a_message_points_at_its_cause():
     ("line", "code"),
     [
         ("S -> I rate beta * S * I / 100", "W101"),
+        ("N -> I rate 1 / (N + S + I)", "W107"),
         ("S -> I rate (beta * S * I + S) / 100", "W101"),
         ("S -> I rate force\nlet force = if t > 1 then S * I else 0", "W101"),
         ("N -> rate sum(C[age, b] * N * N[b] for b in age)", "W101"),
@@ -299,3 +300,8 @@ def test_any_text_gives_a_model_or_a_message():
             assert fault.diagnostics and all(each.line for each in fault.diagnostics), str(fault)
             outcomes.add("refused")
     assert outcomes == {"loaded", "refused"}
+
+
+def test_a_run_that_starts_below_zero_says_so():
+    with warned("W203", "`S` starts at -1"):
+        pop.parse("param n = 1\ncompartment S = n - 2\nS -> rate 1").run(1)

@@ -117,3 +117,11 @@ def test_paths_with_spaces_and_accents(command, tmp_path):
     (folder / "modèle 1.pop").write_text(text, encoding="utf-8")
     assert command("run", folder / "modèle 1.pop", "--until", 0, "-o", folder / "résultat 1.csv").returncode == 0
     assert (folder / "résultat 1.csv").read_text(encoding="utf-8").split() == ["t,N[jeune],N[âgé]", "0,3,5"]
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"), [("m.pop", "`pop run m.pop`"), ("run sir --set gamma = 0.5", "with no spaces")]
+)
+def test_a_slip_on_the_command_line_gets_advice(command, line, advice):
+    done = command(*line.split())
+    assert done.returncode == 2 and advice in done.stderr

@@ -228,3 +228,8 @@ def test_a_misspelt_file_is_suggested(with_file, tmp_path):
     (tmp_path / "census.csv").write_text("1")
     with refused("E301", "did you mean `census.csv`", line=1):
         with_file("", 'param x = read("cencus.csv")\ncompartment N')
+
+
+def test_a_long_table_of_pairs_is_told_to_name_its_keys(read):
+    with refused("E304", 'add `keys=["from", "to"]`'):
+        read("from,to,rate\nOrléans,Le Mans,1\nOrléans,Orléans,2\n", "city, city")
