@@ -14,7 +14,7 @@ from .ir import Function, Integer, Module
 from .loops import Nest
 from .products import accumulate, arguments, at, splat
 
-ROWS, FEWEST_ROWS = 16, 4
+ROWS, FEWEST_ROWS = 8, 3  # eight make one cache line
 _VECTOR = f"<{ROWS} x double>"
 _POINTERS = ("out", "weights", "source", "others", "stops")
 _INTEGERS = ("rows", "owners", "width", "out.row", "out.step", "source.row", "source.step")
