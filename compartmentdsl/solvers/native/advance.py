@@ -10,6 +10,7 @@ from .team import MANY, in_pieces, over_states
 
 VECTORS = 25  # of the length of the state, which `begin` lays out
 SAME_INSTANT = 1e-12
+_FEW = 100  # states
 
 
 def begin(run: Run, memory: Doubles) -> None:
@@ -125,7 +126,7 @@ def _restart(run: Run) -> bool:
     f = run.f
     run.is_warm = 0
     run.jacobian_age = -1
-    run.last_error = 1.0
+    run.last_log = 0.0
     for i in range(n):
         run.noise[i] = 0.0
     if not run.is_map:
@@ -154,8 +155,10 @@ def _restart(run: Run) -> bool:
 def _write_rows(run: Run, end: float, now: bool) -> bool:
     """The rows up to the present time, or else those inside the last step. False if one is not finite."""
     n = run.n
-    if n > MANY and run.can_sample and not (now or run.has_dense):
-        return _sample_rows(run, end)
+    if n > _FEW and run.can_sample and not (now or run.has_dense):
+        has_few_rows = run.row + 3 >= run.row_count or run.times[run.row + 3] >= end
+        if has_few_rows or n > MANY:
+            return _sample_rows(run, end)
     while run.row < run.row_count and (run.times[run.row] <= end if now else run.times[run.row] < end):
         t = run.times[run.row]
         row = offset(run.rows, run.row * run.width)

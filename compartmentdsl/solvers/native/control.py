@@ -23,8 +23,18 @@ from .record import Run
 from .team import BLOCK, in_pieces, over_states
 
 EPSILON = 2.0**-52
+LEAST_LOG = math.log2(1e-4)  # of the last error, as the control of the step counts it
 _MOST_ESCAPES = 200
 _REACH = 100  # cells, past which halving leaves nothing that counts
+
+
+def larger(a: float, b: float) -> float:
+    """One instruction, where `max` takes several. It does not pass on an `a` that is not a number."""
+    return a if a > b else b
+
+
+def smaller(a: float, b: float) -> float:
+    return a if a < b else b
 
 
 def derivative(run: Run, t: float, y: Doubles, out: Doubles) -> None:
@@ -44,7 +54,7 @@ def are_finite(values: Doubles, count: int) -> bool:
 def _raise_peaks(peak: Apart, y: Doubles, low: int, high: int) -> float:
     biggest = 0.0
     for i in range(low, high):
-        top = max(peak[i], abs(y[i]))
+        top = larger(peak[i], abs(y[i]))
         peak[i] = top
         biggest = max(biggest, top)
     return biggest
@@ -129,7 +139,7 @@ def mind_the_noise(run: Run, h: float, rejections: int) -> None:
 def against_tolerance(run: Run, error: float, i: int) -> float:
     """The ratio of a state's error to its tolerance; not a number, if its new value is not finite."""
     new = run.y_old[i]
-    return float(abs(error) / (run.rtol * max(abs(run.y[i]), abs(new)) + run.floor[i]) + (new - new))
+    return float(abs(error) / (run.rtol * larger(abs(run.y[i]), abs(new)) + run.floor[i]) + (new - new))
 
 
 def heed_the_unseen(run: Run) -> None:
@@ -151,15 +161,15 @@ def _unseen(run: Run, low: int, high: int) -> float:
 
 
 def least_step(run: Run) -> float:
-    return max(8.0 * EPSILON * abs(run.t), 1e-300)
+    return larger(8.0 * EPSILON * abs(run.t), 1e-300)
 
 
 def next_step(run: Run) -> float:
     """The step to try. It is the exact difference of two times, so that no time is lost to rounding."""
-    h = max(min(run.h, run.longest), least_step(run))
+    h = larger(least_step(run), smaller(run.longest, run.h))
     if run.t + 1.01 * h >= run.stop and run.stop - run.t <= run.longest:
         return float(run.stop - run.t)
-    return float(min(run.t + h, run.stop) - run.t)
+    return float(smaller(run.stop, run.t + h) - run.t)
 
 
 def may_escape(run: Run, errors: Doubles) -> bool:

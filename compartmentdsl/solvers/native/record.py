@@ -31,7 +31,7 @@ _FIELDS: dict[Any, str] = {
         "t_old span "  # the start and the length of the last step
         "h longest lag "  # the next step to try, the most that it may be, and the shortest delay
         "rtol atol small biggest "  # see control.py
-        "last_error negative_time "
+        "last_log negative_time "
         "origin stride divisor "  # fixed steps end at (origin + k * stride) / divisor
         "shift shift_imaginary linear_time factored hold fastest mild looser contraction "  # see radau.py
         "real_shift effort most_effort "  # see factors.py; effort is in iterations of a solve

@@ -11,6 +11,7 @@ import math
 from ...compiler.subset import Apart, Doubles, offset
 from .control import (
     EPSILON,
+    LEAST_LOG,
     accept,
     against_tolerance,
     derivative,
@@ -59,10 +60,10 @@ def step(run: Run) -> int:
         run.h = h * (max(0.1, 0.8 * error**-0.25) if error == error else 0.1)
         if not error < 10.0:  # so far out, it was more likely unstable
             _find_fastest(run)
-    error = max(error, 1e-10)
-    growth = min(0.85 * error**-0.2 * run.last_error**0.05, 1.0 if rejections else 3.0)
+    log = math.log2(max(error, 1e-10))
+    growth = min(0.85 * 2.0 ** (0.05 * run.last_log - 0.2 * log), 1.0 if rejections else 3.0)
     run.h = max(h * growth, run.h if h < 0.99 * run.h and not rejections else 0.0)
-    run.last_error = max(error, 1e-4)
+    run.last_log = max(log, LEAST_LOG)
     accept(run, h)
     run.signs = run.signs + 1 if is_capped else 0
     if run.window >= _WINDOW:

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import math
+
 from ...compiler.subset import Apart, Doubles, offset
 from .control import (
+    LEAST_LOG,
     accept,
     against_tolerance,
     derivative,
     heed_the_unseen,
+    larger,
     least_step,
     may_escape,
     mind_the_noise,
     next_step,
+    smaller,
 )
 from .record import CHANGE_METHOD, COLLAPSED, FINE, NOT_FINITE, Run
 from .team import BLOCK, over_states
@@ -58,10 +63,10 @@ def step(run: Run) -> int:
     if run.attempts % 8 == 0 and run.patience > 0:
         _look_for_stiffness(run, h)
     # The proportional-integral controller of Gustafsson (1991).
-    error = max(error, 1e-10)
-    growth = min(0.9 * error**-0.17 * run.last_error**0.04, 1.0 if rejections else 10.0)
-    run.h = max(h * growth, run.h if h < 0.99 * run.h and not rejections else 0.0)
-    run.last_error = max(error, 1e-4)
+    log = math.log2(larger(error, 1e-10))
+    growth = smaller(0.9 * 2.0 ** (0.04 * run.last_log - 0.17 * log), 1.0 if rejections else 10.0)
+    run.h = larger(h * growth, run.h if h < 0.99 * run.h and not rejections else 0.0)
+    run.last_log = max(log, LEAST_LOG)
     accept(run, h)
     return FINE
 
