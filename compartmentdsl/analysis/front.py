@@ -19,6 +19,7 @@ from .results import Front
 
 _ROWS = 100
 _FEWEST_ROWS = 8
+_STILL = 1e-6  # of a cell; the solver's error moves a front that stands still by less
 _UNSETTLED = 0.02
 
 
@@ -67,10 +68,12 @@ def front(
         message = f"a pace cannot be measured from {len(plan.times)} rows"
         raise error("E609", message, None, "run for longer, or give a shorter `--every`")
     simulation = Simulation(programs, values, plan, progress)
-    simulation.finish()
+    simulation.finish(threads=None)
     stepper = simulation.stepper
     track, *others = _tracks(values, name, plan.times, stepper.rows.reshape(-1, *plan.layout.shapes[name]))
-    speed = track.pace(track.late)
+    speed, width = track.pace(track.late), values.params[values.system.dims[track.axis].width.name]
+    if abs(speed) * (track.t[-1] - track.t[track.late][0]) < _STILL * width:
+        speed = 0.0
     linear, why = linear_speed(stepper.values, stepper.vector(stepper.run.y), track, speed)
     notes = [*_measuring(values, track, others, speed), *why]
     return Front(speed=speed, linear_speed=linear, notes=notes, _working=track), simulation.warnings

@@ -16,7 +16,7 @@ from .summary import heading, number
 
 def presented(values: Values, found: Front) -> Front:
     track: Track = found._working
-    moves = "gains ground" if found.speed >= 0 else "loses ground"
+    moves = "stands still" if found.speed == 0 else "gains ground" if found.speed > 0 else "loses ground"
     lines = [
         f"speed = {number(found.speed)}  (measured: {track.name} {moves} along {track.axis})",
         f"linear speed = {'none' if found.linear_speed is None else number(found.linear_speed)}",
