@@ -10,6 +10,7 @@ _WORTH_A_TRY = 40  # steps left at the limit of stability, for the stabilised me
 _IMPLICIT_WORK = 60_000  # slopes, about what a run by the implicit method costs in a large model
 _FILL = 20  # how much more it costs on a lattice, where its factors fill in
 _REACH = 30.0  # a step times the fastest rate, below which stabilised steps are cheaper than implicit ones
+_TIGHTEST = 1e-9  # rtol, below which rounding leaves stabilised steps little reach
 _MOST_FAILURES = 4
 
 
@@ -21,7 +22,8 @@ class Choice:
         self._steps = 300 + n * n // 40 if n <= DENSE_STATES else 10_000  # left, for the implicit method to pay
         is_lattice = len({m.axis for m in system.movements if m.kind == "diffuse"}) > 1
         self._work = _IMPLICIT_WORK * (_FILL if is_lattice else 1)
-        self._failures = 0 if n > DENSE_STATES and not system.lags else _MOST_FAILURES
+        may_stabilise = n > DENSE_STATES and not system.lags and run.rtol >= _TIGHTEST
+        self._failures = 0 if may_stabilise else _MOST_FAILURES
         self._next_try = 0
 
     def settle(self) -> None:
