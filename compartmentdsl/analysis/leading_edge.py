@@ -7,7 +7,6 @@ counts too, and so does any other dimension, such as age. See van Saarloos (2003
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -77,8 +76,7 @@ class _Line:
 
     def __init__(self, values: Values, state: Floats, track: Track) -> None:
         system = values.system
-        still = replace(system, flows=tuple(f for f in system.flows if not f.movement or f.movement.axis != track.axis))
-        vars(still)["states"] = system.states
+        still = system.derived(flows=tuple(f for f in system.flows if not f.movement or f.movement.axis != track.axis))
         self._values, self._programs, self._track, self._state = values, Programs(still), track, state
         self._centres = values.centres(track.axis)
         self._width = values.params[system.dims[track.axis].width.name]

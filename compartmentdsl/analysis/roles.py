@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import networkx as nx
 
@@ -68,9 +67,7 @@ class Search:
         if (unclear := self._reading.unclear) and not epidemic:
             message = "this equation does not say which entries of its matrix are births, so there is no R0"
             self.obstacle = Diagnostic("E604", message, unclear, "use `pop growth`, or write the births as a flow")
-        derived = replace(system, flows=system.flows + self._reading.flows, equations=())
-        vars(derived)["states"] = system.states  # their order depends on the flows, and must stay
-        return derived
+        return system.derived(flows=system.flows + self._reading.flows, equations=())
 
     def _is_import(self, flow: Inflow) -> bool:
         return not flow.sources and not self.vanishes.reads(flow.flux)

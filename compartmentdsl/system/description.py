@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ..diagnostics import Span
 from ..tables.dates import Calendar
@@ -366,6 +366,15 @@ class System:
     def dynamic_states(self) -> tuple[str, ...]:
         """The states that the right-hand side needs. They come first."""
         return tuple(name for name in self.states if name in self.compartments or name in self.feedback)
+
+    def derived(self, **changes: Any) -> System:
+        """A changed copy that lays out its states and its past as this one does, with any new `inputs` last.
+
+        With `dataclasses.replace`, their order would follow from the new formulas, and fit no vector of this system.
+        """
+        copy = replace(self, **changes)
+        vars(copy).update(states={**self.states, **copy.inputs}, remembered=self.remembered)
+        return copy
 
     def definition(self, name: str) -> Definition:
         return self.params.get(name) or self.lets.get(name) or self.states[name]

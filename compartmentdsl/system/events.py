@@ -51,8 +51,7 @@ def consequences(system: System, event: Event) -> tuple[System, list[Definition]
     gated = [replace(flow, where=all_of([flow.where, now])) for flow, now in zip(event.flows, due, strict=True)]
     flows, lets = in_one_step(system, gated, PULSE)
     system = replace(system, lets={**system.lets, **lets})
-    pulsing = replace(system, flows=tuple(flows))
-    vars(pulsing)["states"] = system.states  # their order depends on the flows, and must stay
+    pulsing = system.derived(flows=tuple(flows))
     touched = {end.ref.name for flow in flows for end in flow.sources + flow.targets}
     formulas = {name: formula for name, formula in after_step(pulsing, PULSE).items() if name in touched}
     for counter in system.counters:

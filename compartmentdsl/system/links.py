@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -61,9 +60,7 @@ def unfolded(system: System) -> System:
         shapes = {"count": (), "start": (owner,), "stop": (owner,), "owner": (link,), "other": (link,)}
         shapes["value"] = (*others(indices, pair), link)
         params |= {order.name(part): Definition(order.name(part), over, ZERO) for part, over in shapes.items()}
-    derived = replace(system, dims=dims, params=params)
-    vars(derived).update(states=system.states, remembered=system.remembered)  # a run has them in this order
-    return derived
+    return system.derived(dims=dims, params=params)
 
 
 def arrays_of(name: str, table: Sparse) -> Iterator[tuple[str, Floats | float]]:

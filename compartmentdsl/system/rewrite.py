@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from ..diagnostics import Span
 from .description import End, Event, Flow, System
@@ -13,6 +14,10 @@ Change = Callable[[Expr, Span | None], Expr]
 
 
 def rewritten(system: System, change: Change) -> System:
+    return replace(system, **rewritten_fields(system, change))
+
+
+def rewritten_fields(system: System, change: Change) -> dict[str, Any]:
     """The ends of flows, the targets of equations, and all that is constant stay as they are."""
 
     def flow(old: Flow) -> Flow:
@@ -28,13 +33,12 @@ def rewritten(system: System, change: Change) -> System:
         assignment = old.assignment and old.assignment._replace(value=change(old.assignment.value, old.span))
         return old._replace(schedules=schedules, flows=tuple(map(flow, old.flows)), assignment=assignment)
 
-    return replace(
-        system,
-        compartments={name: replace(d, value=change(d.value, d.span)) for name, d in system.compartments.items()},
-        lets={name: replace(d, value=change(d.value, d.span)) for name, d in system.lets.items()},
-        flows=tuple(map(flow, system.flows)),
-        equations=tuple(e._replace(value=change(e.value, e.span)) for e in system.equations),
-        events=tuple(map(event, system.events)),
-        movements=tuple(m._replace(law=change(m.law, m.span)) for m in system.movements),
-        boundaries=tuple(b._replace(value=change(b.value, b.span)) for b in system.boundaries),
-    )
+    return {
+        "compartments": {name: replace(d, value=change(d.value, d.span)) for name, d in system.compartments.items()},
+        "lets": {name: replace(d, value=change(d.value, d.span)) for name, d in system.lets.items()},
+        "flows": tuple(map(flow, system.flows)),
+        "equations": tuple(e._replace(value=change(e.value, e.span)) for e in system.equations),
+        "events": tuple(map(event, system.events)),
+        "movements": tuple(m._replace(law=change(m.law, m.span)) for m in system.movements),
+        "boundaries": tuple(b._replace(value=change(b.value, b.span)) for b in system.boundaries),
+    }

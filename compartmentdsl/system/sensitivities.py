@@ -74,9 +74,7 @@ def carried_through(
     """The consequences of an event, with the new slope of each state that it changes."""
     tangents = Tangents(system, moving)
     slopes = [tangents.definition(output) for output in outputs if output.name in tangents.names]
-    derived = replace(system, lets={**system.lets, **tangents.lets})
-    vars(derived).update(states=system.states, remembered=system.remembered)  # the run has them in this order
-    return derived, [*outputs, *slopes]
+    return system.derived(lets={**system.lets, **tangents.lets}), [*outputs, *slopes]
 
 
 def _with_twin(event: Event, tangents: Tangents) -> Iterator[Event]:

@@ -10,7 +10,7 @@ from .algebra import add, addends, div, is_condition, mul, op, operands, sub, to
 from .description import Definition, System
 from .expressions import ONE, ZERO, Const, Expr, Op, Reduce, Ref, ordered, walk
 from .functions import CURVES, KINKS
-from .rewrite import rewritten
+from .rewrite import rewritten_fields
 
 _ORDERS = ("<", "<=", ">", ">=")
 STAIRS = ("steps", "floor")
@@ -170,9 +170,7 @@ def softened(system: System, ramps: Sequence[Ramp]) -> System:
     that keeps it there. As the ramp narrows, that is the sliding motion of Filippov (1988).
     """
     softening = _Softening(system, ramps)
-    changed = rewritten(system, lambda expr, _: softening.of(expr))
-    vars(changed).update(states=system.states, remembered=system.remembered)  # a run in progress has them in this order
-    return changed
+    return system.derived(**rewritten_fields(system, lambda expr, _: softening.of(expr)))
 
 
 class _Softening:

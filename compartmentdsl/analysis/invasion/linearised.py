@@ -46,8 +46,7 @@ class Linearised:
         self._profiles = {
             profile_of(n): replace(written.states[n], name=profile_of(n)) for n in self.members if self.has_profile
         }
-        self.system = replace(written, lets=lets, inputs=lags.INPUTS | self._profiles)
-        vars(self.system)["states"] = {**written.states, **self.system.inputs}
+        self.system = written.derived(lets=lets, inputs=lags.INPUTS | self._profiles)
         self.outputs = [
             Definition(name, written.states[name].indices, transform(part[name], lags.weighted))
             for part in parts

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from ...system.algebra import add, choose, div, mul, neg, op, sub
 from ...system.description import START, STEP, End, Event, Flow, Schedule, System
-from ...system.dynamics import effect
+from ...system.dynamics import dynamics, effect
 from ...system.expressions import ONE, ZERO, Const, Expr, Ref
-from ..flat import flattened, formulas_of
+from ..flat import flattened
 from ..roles import recurring
 from ..structure import Structure
 
@@ -20,9 +20,8 @@ SCALE, MOVING, DRAIN = (Ref("state", name) for name in ("scale of new infections
 def one_period(structure: Structure) -> System:
     plain, written = structure.plain, structure.values.system
     source = plain if plain.discrete else written
-    scaled = replace(source, flows=tuple(_scaled(structure, flow) for flow in source.flows))
-    vars(scaled)["states"], vars(scaled)["feedback"] = plain.states, plain.feedback
-    formulas = formulas_of(scaled)
+    scaled = dynamics(source.derived(flows=tuple(_scaled(structure, flow) for flow in source.flows)))
+    formulas = {name: scaled[name] for name in plain.dynamic_states}
     for flow in written.flows[len(source.flows) :]:  # those that `next` equations were read as
         for end in flow.net[1] if flow in structure.new else ():
             if end.ref.name in structure.members:

@@ -8,7 +8,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -75,8 +74,7 @@ def _compiled(system: System, laws: Sequence[Expr], changes: Floats) -> Kernel:
     end = total([TIME, *map(div, waits, rates)])
     for check in checks:
         end = choose(check, end, Const(math.nan))
-    fused = replace(system, lets=lets, inputs=inputs)
-    vars(fused)["states"] = {**system.states, **inputs}
+    fused = system.derived(lets=lets, inputs=inputs)
     return Kernel(fused, [Definition("after", (), output) for output in (*now.values(), end, rates[-1])])
 
 

@@ -106,8 +106,7 @@ class Process:
                     at = len(self.columns) - 1
                 self._lists[name].append(at)
         window = {ref.name: Definition(ref.name, (), ZERO) for ref in (OPENS, CLOSES)}
-        bounded = replace(system, lets={**system.lets, **enclosures.lets}, inputs=window)
-        vars(bounded)["states"] = {**system.states, **window}
+        bounded = system.derived(lets={**system.lets, **enclosures.lets}, inputs=window)
         self.census = Census(self.values.for_system(bounded))
 
     def _settings(self, system: System) -> dict[str, Any]:
@@ -182,6 +181,4 @@ def _with_near_equalities(system: System) -> System:
         event._replace(schedules=tuple(s._replace(when=s.when and transform(s.when, near)) for s in event.schedules))
         for event in system.events
     )
-    changed = replace(system, lets=lets, events=events)
-    vars(changed)["states"] = system.states
-    return changed
+    return system.derived(lets=lets, events=events)
