@@ -14,10 +14,7 @@ from .lags import undelayed
 
 
 def is_delayed(system: System, flux: Expr) -> bool:
-    if not system.lags:
-        return False
-    lets = [system.lets[name].value for name in system.reads(flux) if name in system.lets]
-    return any(operands(node, "delay") for node in walk(flux, *lets))
+    return bool(system.lags) and any(operands(node, "delay") for node in system.nodes(flux))
 
 
 def _undelayed(system: System) -> Expansion:

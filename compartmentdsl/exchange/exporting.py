@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element as Tag
 
 from ..diagnostics import Diagnostic, ModelWarning, error, listing
 from ..system.algebra import total
-from ..system.description import Counter, End, Flow, System, is_internal
+from ..system.description import Counter, End, Flow, is_internal
 from ..system.expressions import ONE, ZERO, Const, Expr, Ref, refs
 from ..system.fluxes import on_the_grid
 from ..system.gather import gather
@@ -48,14 +48,9 @@ def sbml_of(values: Values) -> str:
     return text
 
 
-def _reads_incidence(system: System, name: str) -> bool:
-    read = system.reads(system.ref(name))
-    return any(counter.kind == "incidence" and counter.name in read for counter in system.counters)
-
-
 def _notes(values: Values) -> Iterator[str]:
     system = values.system
-    if lost := [name for name in system.lets if not is_internal(name) and _reads_incidence(system, name)]:
+    if lost := [name for name in system.lets if not is_internal(name) and system.reads_incidence(name)]:
         yield f"SBML has no output times, and so no `incidence`: the file lacks {listing(lost)}; `cumulative` would do"
     if values.start:
         yield f"SBML's time starts at 0, which stands for t = {values.start:g}"
@@ -84,7 +79,7 @@ class _Writer:
 
     def text(self) -> str:
         expansion, system = self._expansion, self._system
-        names = [name for name in system.states if not _reads_incidence(system, name)]
+        names = [name for name in system.states if not system.reads_incidence(name)]
         states = [element for name in names for element in expansion.elements(name)]
         self._species.update(map(expansion.symbol, states))
         reactions = self._reactions()
@@ -94,7 +89,7 @@ class _Writer:
         for element in states:
             self._state(element, home, expansion.symbol(element) in reacting)
         shown = [name for name, param in system.params.items() if not param.indices and not is_internal(name)]
-        shown += [name for name in system.lets if not is_internal(name) and not _reads_incidence(system, name)]
+        shown += [name for name in system.lets if not is_internal(name) and not system.reads_incidence(name)]
         shown += [system.shown(name) for name in system.compartments]
         for name in shown:
             for element in expansion.elements(name):

@@ -40,7 +40,7 @@ def traced(programs: Programs, values: Values, until: Any, names: Sequence[str])
     system = values.system
     if system.discrete:
         every = values.params[STEP.name]
-    elif any(f"incidence({flow})" in system.reads(*map(system.ref, names)) for _, flow in system.counters):
+    elif system.counters and any(map(system.reads_incidence, names)):
         every = None
     else:
         every = _spacing(values, until, min(_PATH_ROWS, max(20, _MOST_NUMBERS // values.states.size)))

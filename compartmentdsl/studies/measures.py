@@ -22,7 +22,7 @@ from ..system.expressions import Const, Data, walk
 from ..system.values import Values
 from ..tables.arrays import Floats
 from .batch import Batch, batch_of
-from .quantities import listed, quantity, reads_incidence, with_quantities
+from .quantities import listed, quantity, with_quantities
 from .runs import RunFlags, planned
 
 OF_THE_START = ("R0", "growth")
@@ -204,7 +204,7 @@ class Measures:
         """Where a parabola through three rows could pass well beyond the middle one."""
         system, count, each = self._running.system, len(plan.times), np.arange(len(series))
         has_each_step = system.discrete and np.ptp(plan.times) < (count - 0.5) * (plan.step or 0)
-        if has_each_step or count == 1 or reads_incidence(system, self._selected[of]):
+        if has_each_step or count == 1 or system.reads_incidence(self._selected[of]):
             return each < 0
         if count <= _FEW_ROWS:
             return each >= 0

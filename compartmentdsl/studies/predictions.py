@@ -24,7 +24,7 @@ from ..system.tangents import Inexact, slope_of
 from ..system.values import Values
 from ..tables.arrays import Floats
 from .observations import Observations
-from .quantities import listed, reads_incidence, with_quantities
+from .quantities import listed, with_quantities
 from .runs import RunFlags, planned
 from .unknowns import Unknowns
 
@@ -65,7 +65,7 @@ class Predictions:
         self.seen, self.unknowns = seen, Unknowns(values, context, listed(free))
         system, self._names = with_quantities(self.unknowns.values.system, [c.quantity for c in seen.columns])
         self._values, self._programs = self.unknowns.values.for_system(system), Programs(system)
-        self.is_incidence = [reads_incidence(system, name) for name in self._names]
+        self.is_incidence = [system.reads_incidence(name) for name in self._names]
         self._refuse_early_rows(values)
         flags = RunFlags(seen.times[-1], seen.times[-1] - values.start or None, method, step, _RTOL)
         self._plan = planned(self._values, self._programs, self._names, flags)._replace(times=seen.times)

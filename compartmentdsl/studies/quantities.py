@@ -93,10 +93,6 @@ def _is_count(system: System, value: Expr) -> bool:
     return is_scaled and len(moving) == 1 and _is_count(system, moving[0])
 
 
-def reads_incidence(system: System, name: str) -> bool:
-    return any(c.kind == "incidence" and c.name in system.reads(system.ref(name)) for c in system.counters)
-
-
 def with_quantities(system: System, quantities: Sequence[Quantity]) -> tuple[System, tuple[str, ...]]:
     """The system with a `let` for each and the counters that they read, and the names of those `let`s."""
     lets = {f"#{at}": Definition(f"#{at}", q.indices, q.value) for at, q in enumerate(quantities, 1)}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -391,6 +391,16 @@ class System:
     def reads(self, *exprs: Expr) -> frozenset[str]:
         """The parameters, states and `let`s that these read, looking through `let`s; and `CLOCK`, if they read t."""
         return frozenset().union(*map(self._reads, exprs))
+
+    def nodes(self, *exprs: Expr) -> Iterator[Expr]:
+        """Each distinct node of these formulas, and of the `let`s that they read."""
+        read = self.reads(*exprs)
+        return walk(*exprs, *(let.value for name, let in self.lets.items() if name in read))
+
+    def reads_incidence(self, name: str) -> bool:
+        """Whether an array counts from one row to the next, so that its values depend on the output times."""
+        read = self.reads(self.ref(name))
+        return any(counter.kind == "incidence" and counter.name in read for counter in self.counters)
 
     def states_read(self, *exprs: Expr) -> frozenset[str]:
         return self.reads(*exprs).difference(self.params, self.lets, [CLOCK])

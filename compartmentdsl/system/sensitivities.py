@@ -9,7 +9,7 @@ from ..diagnostics import Source, Span
 from .algebra import op
 from .description import CLOCK, START, Counter, Definition, Dimension, Equation, Event, Flow, System
 from .dynamics import dynamics
-from .expressions import ONE, ZERO, Const, Expr, Op, Ref, walk
+from .expressions import ONE, ZERO, Const, Expr, Op, Ref
 from .fluxes import moved_by, stayers
 from .tangents import DIRECTION, Inexact, Tangents, slope_of
 from .thresholds import is_guard
@@ -100,8 +100,7 @@ def _refuse_moving_times(system: System, tangents: Tangents, formulas: Sequence[
         times = [part for schedule in event.schedules for part in (*schedule.times, schedule.when) if part]
         if not system.reads(*times).isdisjoint(tangents.names):
             raise Inexact(f"the time of `{event.label}`")
-    read = system.reads(*formulas)
-    for node in walk(*formulas, *(let.value for name, let in system.lets.items() if name in read)):
+    for node in system.nodes(*formulas):
         if isinstance(node, Op) and node.name in _JUMPS and not is_guard(system, node):
             changes = CLOCK in system.reads(node) or system.states_read(node)
             if changes and any(tangents.of(arg) != ZERO for arg in node.args[: 1 if node.name == "steps" else 2]):

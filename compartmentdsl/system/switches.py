@@ -14,7 +14,7 @@ from functools import reduce
 
 from .algebra import choose, mul, op
 from .description import CLOCK, Definition, System
-from .expressions import ONE, TIME, ZERO, Const, Expr, Listed, Op, Reduce, Ref, Time, ordered, walk
+from .expressions import ONE, TIME, ZERO, Const, Expr, Listed, Op, Reduce, Ref, Time, ordered
 
 LATER = Ref("state", "later time")
 WANTS_LANDMARKS = Ref("state", "wants landmarks")
@@ -27,11 +27,9 @@ _WAVES = {"sin", "cos", "tan"}
 
 def unsettled(system: System, roots: Sequence[Expr]) -> tuple[System, Definition] | None:
     """None if these formulas have no switch. The system's only states are `LATER` and `WANTS_LANDMARKS`."""
-    read = system.reads(*roots)
-    if CLOCK not in read:
+    if CLOCK not in system.reads(*roots):
         return None
-    nodes = walk(*roots, *(let.value for name, let in system.lets.items() if name in read))
-    timed = [node for node in nodes if isinstance(node, Op) and CLOCK in system.reads(node)]
+    timed = [node for node in system.nodes(*roots) if isinstance(node, Op) and CLOCK in system.reads(node)]
     sharp, smooth = _Enclosures(system), _Enclosures(system)
     for node in timed:
         if node.name in ("steps", "interpolate") and not system.states_read(node.args[0]):

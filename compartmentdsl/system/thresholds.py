@@ -53,9 +53,7 @@ def triggers(system: System, formulas: Sequence[Expr]) -> Triggers:
 
 
 def operations(system: System, roots: Sequence[Expr]) -> Iterator[Op]:
-    read = system.reads(*roots)
-    nodes = walk(*roots, *(let.value for name, let in system.lets.items() if name in read))
-    return (node for node in nodes if isinstance(node, Op))
+    return (node for node in system.nodes(*roots) if isinstance(node, Op))
 
 
 def _replaced(expr: Expr, changes: Mapping[Op, Expr]) -> Expr:

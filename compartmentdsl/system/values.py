@@ -29,7 +29,7 @@ from .bounds import (
 )
 from .description import START, STEP, Definition, Setting, System, centres_of, is_internal, stage_of, width_of
 from .evaluate import Evaluator, literal
-from .expressions import Axis, Const, Expr, Index, Reduce, Ref, refs, transform, walk
+from .expressions import Axis, Const, Expr, Index, Reduce, Ref, refs, transform
 from .links import arrays_of, unfolded
 from .sparsity import linked, pair_to_link, targets_of_set
 
@@ -117,7 +117,7 @@ class _Dependencies:
         """The parameters that these read, and those that fix the dimensions that they range over."""
         system = self._system
         names = system.reads(*exprs)
-        nodes = walk(*exprs, *(system.lets[name].value for name in names if name in system.lets))
+        nodes = system.nodes(*exprs)
         dims = {n.index.dim if isinstance(n, Reduce) else n.dim for n in nodes if isinstance(n, Index | Axis | Reduce)}
         dims.update(dim for name in names if name in system.lets for dim in system.lets[name].dims)
         extents = refs(*(part for dim in dims for part in (system.dims[dim].size, system.dims[dim].low)))

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from ...system.algebra import factors, fraction, op, operands, sub
 from ...system.description import Definition, System
-from ...system.expressions import ONE, Const, Expr, Op, Ref, walk
+from ...system.expressions import ONE, Const, Expr, Op, Ref
 from ..vanishing import Vanishing
 from .profiles import weighted_cell
 
@@ -69,9 +69,7 @@ class Holder:
         return [factor]
 
     def _divisors(self, exprs: list[Expr]) -> list[Expr]:
-        system = self._system
-        lets = [system.lets[name].value for name in system.reads(*exprs) if name in system.lets]
-        return [parts[1] for node in walk(*exprs, *lets) if (parts := operands(node, "/"))]
+        return [parts[1] for node in self._system.nodes(*exprs) if (parts := operands(node, "/"))]
 
 
 def _without_shares(above: list[Expr]) -> list[Expr]:

@@ -16,7 +16,7 @@ from ...diagnostics import error
 from ...system.algebra import operands, total
 from ...system.description import Definition, End, Flow
 from ...system.dynamics import effect
-from ...system.expressions import Expr, Op, ordered, transform, walk
+from ...system.expressions import Expr, Op, ordered, transform
 from ...system.fluxes import stayers
 from ...system.functions import KINKS
 from ...system.values import Values
@@ -145,9 +145,7 @@ class Linearised:
 
     @cached_property
     def _nodes(self) -> list[Expr]:
-        roots = [output.value for output in self.outputs]
-        read = self.system.reads(*roots)
-        return list(walk(*roots, *(let.value for name, let in self.system.lets.items() if name in read)))
+        return list(self.system.nodes(*(output.value for output in self.outputs)))
 
     def _reads_members(self, expr: Expr) -> bool:
         return not self.system.states_read(expr).isdisjoint(self.members)
