@@ -12,6 +12,7 @@ import numpy as np
 from .. import limits
 from ..diagnostics import error
 from ..system.description import End, Flow, Movement, Schedule, System, is_internal, stage_of
+from ..system.events import settable
 from ..system.expressions import ONE, Axis, Const, Expr, Index, Ref, own, substitute
 from ..system.values import Values
 from .structure import structure
@@ -155,11 +156,7 @@ def _for_each_class(values: Values, graph: Any, arrow: Arrow) -> Iterator[Arrow]
 def _is_fixed(values: Values, law: Expr) -> bool:
     """That it keeps its value for the whole run."""
     system = values.system
-    changed = {event.assignment.target.name for event in system.events if event.assignment}
-    read = system.reads(law)
-    while more := system.reads(*(values.formulas[name].value for name in read & system.params.keys())) - read:
-        read |= more
-    return system.is_constant(law) and read.isdisjoint(changed)
+    return system.is_constant(law) and system.reads(law).isdisjoint(settable(system, values.formulas))
 
 
 def _class(values: Values, dim: str, position: int) -> Expr:

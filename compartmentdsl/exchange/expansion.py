@@ -53,7 +53,7 @@ class Expansion:
         self.due: set[Element] = set()  # the classes that an event's schedules are due in
         self._tables: dict[Expr, Any] = {}
         self._parts = 0
-        self._is_jumpy = any(not event.assignment or event.assignment.target.kind == "state" for event in system.events)
+        self._is_jumpy = not all(event.sets_parameter for event in system.events)
 
     def places(self, indices: Sequence[Index], where: Expr = ONE) -> Iterator[Place]:
         chosen = self.numbers.over(where, indices) != 0

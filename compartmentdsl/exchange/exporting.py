@@ -74,7 +74,7 @@ class _Writer:
         self._formulas: dict[Ref, Expr] = {}  # of the rules and the kinetic laws
         self._reads: dict[Ref, frozenset[Ref]] = {}
         self._moved: dict[Element, list[Expr]] = {}  # the reactions of each class of a named flow
-        self._set = {e.assignment.target.name for e in system.events if e.assignment} & system.params.keys()
+        self._set = system.set_targets.intersection(system.params)
         self._following = self._derived_from_set()
 
     def text(self) -> str:

@@ -88,7 +88,7 @@ def _untouched(values: Values) -> Iterator[Diagnostic]:
     system = values.system
     touched = {end.ref.name for flow in (*system.flows, *system.pulses) for end in flow.sources + flow.targets}
     touched |= {equation.target.name for equation in system.equations}
-    touched |= {event.assignment.target.name for event in system.events if event.assignment}
+    touched |= system.set_targets
     for name, compartment in system.compartments.items():
         if name not in touched:
             hint = "give it a flow or an equation; a constant is a `param`"

@@ -171,7 +171,7 @@ def _shaping(system: System) -> Iterator[tuple[str, Expr, Span | None]]:
 
 
 def _unsettable(system: System) -> Iterator[Diagnostic]:
-    changes = [event for event in system.events if event.assignment and event.assignment.target.kind == "param"]
+    changes = [event for event in system.events if event.sets_parameter]
     if not changes:
         return
     fixed = [(what, value) for what, value, _ in _shaping(system)]

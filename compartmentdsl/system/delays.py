@@ -30,7 +30,7 @@ class _Delays:
         self.lets: dict[str, Definition] = {}
         self.lags: dict[str, Definition] = {}
         self._made: dict[Expr, Ref] = {}
-        self._settable = settable(system)
+        self._settable = settable(system, system.params)
 
     def replaced(self, node: Expr, span: Span | None) -> Expr:
         if not operands(node, "delay"):

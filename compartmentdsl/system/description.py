@@ -234,6 +234,10 @@ class Event(NamedTuple):
     assignment: Assignment | None = None
 
     @property
+    def sets_parameter(self) -> bool:
+        return self.assignment is not None and self.assignment.target.kind == "param"
+
+    @property
     def formulas(self) -> list[Expr]:
         """All that it reads while the model runs."""
         parts = [part for f in self.flows for part in (f.law, *(end.coefficient for end in f.sources + f.targets))]
@@ -361,6 +365,11 @@ class System:
     @property
     def pulses(self) -> list[Flow]:
         return [flow for event in self.events for flow in event.flows]
+
+    @cached_property
+    def set_targets(self) -> frozenset[str]:
+        """The parameters and compartments that some `set` assigns to."""
+        return frozenset(event.assignment.target.name for event in self.events if event.assignment)
 
     @cached_property
     def dynamic_states(self) -> tuple[str, ...]:

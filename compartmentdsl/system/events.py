@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from .algebra import add, all_of, choose, summed
@@ -15,10 +16,10 @@ PULSE = " at a pulse"
 CHANGED, VALUE = "changed elements", "new values"
 
 
-def settable(system: System) -> set[str]:
-    """The parameters that `set` changes, and those that derive from them."""
-    found = {e.assignment.target.name for e in system.events if e.assignment} & set(system.params)
-    while more := {n for n, d in system.params.items() if n not in found and system.reads(d.value) & found}:
+def settable(system: System, formulas: Mapping[str, Definition]) -> set[str]:
+    """The parameters that `set` changes, and those that derive from them by these formulas."""
+    found = set(system.set_targets.intersection(formulas))
+    while more := {n for n, d in formulas.items() if n not in found and system.reads(d.value) & found}:
         found |= more
     return found
 
@@ -26,7 +27,7 @@ def settable(system: System) -> set[str]:
 def may_apply(system: System, event: Event, number: int) -> Expr:
     """The classes of one of an event's schedules that its `where` does not rule out for good."""
     where = event.assignment.where if event.assignment else event.flows[number].where
-    if where == ONE or not system.reads(where).isdisjoint(settable(system)):
+    if where == ONE or not system.reads(where).isdisjoint(settable(system, system.params)):
         return ONE
     others = [index for index in ordered(where.free) if index not in event.schedules[number].indices]
     return summed(others, choose(where, ONE))

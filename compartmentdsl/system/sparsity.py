@@ -31,12 +31,8 @@ def pair_to_link(numbers: Evaluator, formula: Definition) -> Pair | None:
         own = [system.dims[dim].base for dim in compartment.dims]
         if all(own.count(base) >= bases.count(base) for base in bases):
             return None
-    is_wanted = shape[first] * shape[second] >= LEAST_PAIRS and formula.name not in targets_of_set(system)
+    is_wanted = shape[first] * shape[second] >= LEAST_PAIRS and formula.name not in system.set_targets
     return (first, second) if is_wanted else None
-
-
-def targets_of_set(system: System) -> frozenset[str]:
-    return frozenset(event.assignment.target.name for event in system.events if event.assignment)
 
 
 def linked(
@@ -89,7 +85,7 @@ def _places(numbers: Evaluator, part: Expr, i: Index, j: Index) -> Callable[[], 
 
 def _moving(system: System) -> set[str]:
     """In a model with `set`, any parameter that is a user's."""
-    return {name for name in system.params if not is_internal(name)} if targets_of_set(system) else set()
+    return {name for name in system.params if not is_internal(name)} if system.set_targets else set()
 
 
 def _meeting(numbers: Evaluator, one: Index, two: Index, position: Expr) -> dict[Index, Positions]:

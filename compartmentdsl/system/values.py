@@ -31,7 +31,7 @@ from .description import START, STEP, Definition, Setting, System, centres_of, i
 from .evaluate import Evaluator, literal
 from .expressions import Axis, Const, Expr, Index, Reduce, Ref, refs, transform
 from .links import arrays_of, unfolded
-from .sparsity import linked, pair_to_link, targets_of_set
+from .sparsity import linked, pair_to_link
 
 _NUMBERS = (float, int)
 
@@ -313,7 +313,7 @@ class Values:
         pair = pair_to_link(numbers, formula) if relink else system.linked.get(name)
         table = None
         if pair:
-            is_steady = name not in self._plan.affected(targets_of_set(system))
+            is_steady = name not in self._plan.affected(system.set_targets)
             table = linked(numbers, formula, pair, relink, is_steady, earlier if isinstance(earlier, Sparse) else None)
         if (table and table.pair) != system.linked.get(name):
             tables = {other: axes for other, axes in system.linked.items() if other != name}

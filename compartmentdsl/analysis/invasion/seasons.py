@@ -98,7 +98,7 @@ class Year:
     def _keep_settings(self, start: Floats) -> None:
         """A parameter starts each period as the last `set` of the period before has left it."""
         for event in recurring(self._seasons.structure.plain):
-            if event.assignment and event.assignment.target.kind == "param":
+            if event.sets_parameter:
                 self._values = self._run(start).values
                 if not np.allclose(self._run(start).values.vector, self._values.vector, rtol=1e-12, atol=0):
                     raise error(

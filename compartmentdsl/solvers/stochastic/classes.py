@@ -11,6 +11,7 @@ import numpy as np
 from ... import limits
 from ...diagnostics import error
 from ...system.algebra import all_of, conjuncts, op
+from ...system.events import settable
 from ...system.expressions import ONE, ZERO, Const, Expr, Index, Op, Ref, ordered
 from ...system.links import unfolded
 from ...system.values import Values
@@ -33,20 +34,11 @@ def joined(arrays: Iterable[Integers]) -> Integers:
     return np.concatenate([np.zeros(0, np.int64), *arrays]).astype(np.int64, copy=False)
 
 
-def _settable(values: Values) -> frozenset[str]:
-    """The parameters that a `set` may change."""
-    system = values.system
-    found = {event.assignment.target.name for event in system.events if event.assignment} & set(system.params)
-    while more := {n for n, d in values.formulas.items() if n not in found and system.reads(d.value) & found}:
-        found |= more
-    return frozenset(found)
-
-
 class Census:
     def __init__(self, values: Values) -> None:
         self.values, self.system, self.numbers = values, values.system, values.at(values.start)
         self._sizes = dict(zip(unfolded(self.system).dims, values.sizes, strict=True))
-        self._settable = _settable(values)
+        self._settable = settable(self.system, values.formulas)
         self._supports: dict[Expr, Expr] = {}
 
     def is_fixed(self, expr: Expr) -> bool:

@@ -84,7 +84,7 @@ class Process:
             jumps = np.fromiter(itertools.islice(found, limits.EVENTS), float)
             entries.append((jumps, np.full(len(jumps), len(owners))))
         self.fields["entry_times"], self.fields["entry_slots"] = timetable.in_order(entries, self.plan.times)
-        is_setting = [bool(event.assignment and event.assignment.target.kind == "param") for event in events]
+        is_setting = [event.sets_parameter for event in events]
         self.fields |= {"slots": len(owners), "slot_events": np.array(owners, np.int64)}
         self.fields["sets_parameter"] = np.array(is_setting, np.int64)
         return groups, tests, joined(slots)
