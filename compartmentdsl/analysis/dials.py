@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..diagnostics import Fault, listing
-from ..system.algebra import all_of, mul, op
+from ..system.algebra import at_class, mul
 from ..system.description import Setting, is_internal
-from ..system.expressions import Axis, Const
+from ..system.expressions import Const
 from ..system.values import Values
 
 Measure = Callable[[Values], float]
@@ -66,8 +66,7 @@ def _scalings(values: Values) -> Iterator[tuple[str, Callable[[float], Setting]]
             indices = values.formulas[name].indices
             if not indices:
                 return lambda by: Setting(name, Const(value * by))
-            labels = [Axis("label", i.dim, (Const(float(at)),)) for i, at in zip(indices, where, strict=False)]
-            chosen = all_of(op("==", *pair) for pair in zip(indices, labels, strict=False))
+            chosen = at_class(indices, where)
             return lambda by: Setting(name, mul(Const(by), system.ref(name)), chosen)
 
         yield name, scaling([])

@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..language.scanner import Token, normal_name
+from ..system.algebra import COMPARISONS
 from .facts import Fact
 from .glossary import FUNCTIONS, KEYWORDS, Entry
 from .outline import Outline, Symbol, local_names
 from .statements import Statement
 
 Facts = Mapping[str, Fact]
-COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _LONGEST_ECHO = 300
 _VALUE = {"parameter": "Value", "compartment": "Initial value", "flow": "Initial flux", "dimension": "Has"}
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ..diagnostics import Span, error, suggest
-from ..system.algebra import all_of, op
+from ..system.algebra import all_of, is_condition, op
 from ..system.description import Assignment, End, Equation, Event, Flow, Schedule
 from ..system.expressions import ONE, ZERO, Expr, Index, Ref, ordered, own
 from .resolve import array
@@ -189,12 +189,8 @@ def _schedule(node: Node, scope: Scope, indices: Sequence[Index], where: Expr) -
             current.append(_over(part, scope, indices, "the statement"))
     every, start, until, when = (values.get(word, [None])[0] for word in ("every", "from", "until", "when"))
     if when is not None:
-        when = all_of([where, when if _is_test(when) else op("!=", when, ZERO)])
+        when = all_of([where, when if is_condition(when) else op("!=", when, ZERO)])
     return Schedule(tuple(values.get("at", ())), every, start, until, when, node.span.text)
-
-
-def _is_test(expr: Expr) -> bool:
-    return getattr(expr, "name", None) in ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 
 
 def equation(node: Node, scope: Scope) -> Equation:

@@ -7,14 +7,12 @@ from collections.abc import Sequence
 from enum import IntEnum, auto
 from typing import NamedTuple
 
-from ..system.algebra import operands
+from ..language.scanner import RESERVED
+from ..system.algebra import COMPARISONS, operands
 from ..system.description import START, STEP, System, is_internal, width_of
 from ..system.expressions import Axis, Const, Data, Expr, Index, Listed, Op, Reduce, Ref, Time, own, substitute
 
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _NOTHING = {"sum": 0.0, "min": math.inf, "max": -math.inf}  # what a `where` puts in the place of those left out
-_RESERVED = "t pi rate flux prob amount stages rest all same first last for in where at every from until when"
-_RESERVED += " if then else and or not"
 
 
 class Level(IntEnum):
@@ -203,7 +201,7 @@ class Notation:
         return word
 
     def label(self, label: str) -> str:
-        is_bare = label.isidentifier() and label not in self.declared and label not in _RESERVED.split()
+        is_bare = label.isidentifier() and label not in self.declared and label not in RESERVED
         return label if is_bare else f'"{label}"'
 
     def index_name(self, index: Index) -> str:

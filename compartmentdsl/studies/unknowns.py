@@ -13,9 +13,9 @@ from .. import limits
 from ..diagnostics import error
 from ..language.declarations import Declarations
 from ..language.settings import setting
-from ..system.algebra import all_of, choose, op, total
+from ..system.algebra import at_class, choose, total
 from ..system.description import START, STEP, Definition, Setting
-from ..system.expressions import Axis, Const, Expr, Ref, refs
+from ..system.expressions import Const, Expr, Ref, refs
 from ..system.sensitivities import following
 from ..system.values import Values
 from ..tables.arrays import Floats
@@ -83,7 +83,6 @@ def _elements(values: Values, context: Declarations, target: str) -> Iterator[_E
         message = f"`{target}` has {len(chosen):,} elements, past the limit of {limits.FREE_PARAMETERS} for a fit"
         raise error("E215", message, None, "estimate a factor that multiplies it")
     for position in chosen:
-        labels = [Axis("label", i.dim, (Const(float(at)),)) for i, at in zip(formula.indices, position, strict=True)]
-        here = all_of(op("==", *pair) for pair in zip(formula.indices, labels, strict=True))
+        here = at_class(formula.indices, position)
         value = float(np.asarray(values.params[name])[tuple(position)])
         yield _Element(numbers.element(name, formula.dims, position), name, here, value)

@@ -7,7 +7,9 @@ from functools import reduce
 
 from .expressions import ONE, ZERO, Axis, Const, Expr, Index, Op, Reduce
 
-CONDITIONS = frozenset({"<", "<=", ">", ">=", "==", "!=", "and", "or", "not"})
+ORDERINGS, EQUALITIES = ("<", "<=", ">", ">="), ("==", "!=")
+COMPARISONS = ORDERINGS + EQUALITIES
+CONDITIONS = frozenset({*COMPARISONS, "and", "or", "not"})
 
 
 def op(name: str, *args: Expr) -> Expr:
@@ -101,6 +103,18 @@ def summed(indices: Sequence[Index], body: Expr) -> Expr:
     for index in reversed(indices):
         body = ZERO if body == ZERO else Reduce("sum", index, body)
     return body
+
+
+def hull(*values: Expr) -> tuple[Expr, Expr]:
+    """The least and the greatest of these."""
+    distinct = list(dict.fromkeys(values))
+    return reduce(lambda a, b: op("min", a, b), distinct), reduce(lambda a, b: op("max", a, b), distinct)
+
+
+def at_class(indices: Iterable[Index], position: Iterable[int]) -> Expr:
+    """The condition that picks one class. With an empty position it holds for all."""
+    pairs = zip(indices, position, strict=False)
+    return all_of(op("==", index, Axis("label", index.dim, (Const(float(at)),))) for index, at in pairs)
 
 
 def addends(expr: Expr, sign: int = 1) -> list[tuple[int, Expr]]:

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .algebra import COMPARISONS
+
 # The functions that a model may call, with the name that NumPy has for each.
 UNARY = {
     **{name: name for name in ("exp", "expm1", "log", "log10", "log2", "log1p", "sqrt", "abs", "sign")},
@@ -16,7 +18,7 @@ UNARY = {
 BINARY = {"min": "minimum", "max": "maximum", "mod": "mod", "atan2": "arctan2"}
 
 # Where one of these reads the state, a derivative may differ from one side to the other.
-KINKS = frozenset({"if", "min", "max", "abs", "sign", "floor", "ceil", "mod", "<", "<=", ">", ">=", "==", "!="})
+KINKS = frozenset({"if", "min", "max", "abs", "sign", "floor", "ceil", "mod", *COMPARISONS})
 
 # Functions of x and a table of knots. Their other two operands are the first elements of the rows of x and of y.
 CURVES = frozenset({"interpolate", "steps", "slope", "knots passed"})

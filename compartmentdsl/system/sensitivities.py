@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from ..diagnostics import Source, Span
-from .algebra import op
+from .algebra import ORDERINGS, op
 from .description import CLOCK, START, Counter, Definition, Dimension, Equation, Event, Flow, System
 from .dynamics import dynamics
 from .expressions import ONE, ZERO, Const, Expr, Op, Ref
@@ -14,7 +14,7 @@ from .fluxes import moved_by, stayers
 from .tangents import DIRECTION, Inexact, Tangents, slope_of
 from .thresholds import is_guard
 
-_JUMPS = ("<", "<=", ">", ">=", "sign", "floor", "ceil", "mod", "steps")
+_JUMPS = (*ORDERINGS, "sign", "floor", "ceil", "mod", "steps")
 _NOWHERE = Span(Source("the sensitivities", ""), 0, 0)
 
 

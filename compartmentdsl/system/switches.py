@@ -3,6 +3,7 @@
 A switch is a part of a formula, of t and parameters alone, that picks one branch or another: a comparison, `floor`,
 `mod`, `min`, a knot. `unsettled` gives a formula that is 0 only if no switch changes between t and a later time.
 The bounds of a part need hold only while the switches inside it are settled, and then nearly all is monotonic.
+Bounds that hold across switches too are those of solvers/stochastic/enclosure.py.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
-from .algebra import choose, mul, op
+from .algebra import COMPARISONS, choose, hull, mul, op
 from .description import CLOCK, Definition, System
 from .expressions import ONE, TIME, ZERO, Const, Expr, Listed, Op, Reduce, Ref, Time, ordered
 
@@ -20,7 +21,7 @@ LATER = Ref("state", "later time")
 WANTS_LANDMARKS = Ref("state", "wants landmarks")
 
 _Bounds = tuple[Expr, Expr]
-_JUMPY = {"<", "<=", ">", ">=", "==", "!=", "floor", "ceil", "mod", "sign", "abs", "min", "max", "steps", "interpolate"}
+_JUMPY = {*COMPARISONS, "floor", "ceil", "mod", "sign", "abs", "min", "max", "steps", "interpolate"}
 _TURNS_AT_ZERO = {"sign", "abs", "cosh"}
 _WAVES = {"sin", "cos", "tan"}
 
@@ -51,11 +52,6 @@ def _any(doubts: dict[Expr, None]) -> Expr:
     while len(parts) > 1:
         parts = [*parts[2:], op("or", *parts[:2])]
     return parts[0] if parts else ZERO
-
-
-def _hull(*values: Expr) -> _Bounds:
-    distinct = list(dict.fromkeys(values))
-    return reduce(lambda a, b: op("min", a, b), distinct), reduce(lambda a, b: op("max", a, b), distinct)
 
 
 class _Enclosures:
@@ -114,7 +110,7 @@ class _Enclosures:
                 return op(name, a[0], b[0]), op(name, a[1], b[1])
             case "steps" | "interpolate":
                 self._same(*(op("knots passed", x, bounds[1][0], b[0]) for x in a))
-                return _hull(*(op(name, x, bounds[1][0], b[0]) for x in a))
+                return hull(*(op(name, x, bounds[1][0], b[0]) for x in a))
             case "floor" | "ceil":
                 self._same(op(name, a[0]), op(name, a[1]))
             case "mod":
@@ -122,7 +118,7 @@ class _Enclosures:
                 whole = [
                     op("floor", op("+", op("/", op("-", x, op("mod", x, y)), y), Const(0.5))) for x in a for y in b
                 ]
-                self._same(*_hull(*whole))
+                self._same(*hull(*whole))
             case "/":
                 self._keeps_sign(b)
             case "^" | "atan2":
@@ -132,7 +128,7 @@ class _Enclosures:
             case _ if name in _WAVES:
                 self._same(*(op("floor", mul(x, Const(2 / math.pi))) for x in a))
         corners = [(x,) for x in a] if len(bounds) == 1 else [(x, y) for x in a for y in b]
-        return _hull(*(op(name, *corner) for corner in corners))
+        return hull(*(op(name, *corner) for corner in corners))
 
     def _keeps_sign(self, bounds: _Bounds) -> None:
         self._same(op(">=", bounds[0], ZERO), op(">=", bounds[1], ZERO))

@@ -6,15 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from .algebra import add, addends, div, is_condition, mul, op, operands, sub, total
+from .algebra import COMPARISONS, EQUALITIES, ORDERINGS, add, addends, div, is_condition, mul, op, operands, sub, total
 from .description import Definition, System
 from .expressions import ONE, ZERO, Const, Expr, Op, Reduce, Ref, ordered, walk
 from .functions import CURVES, KINKS
 from .rewrite import rewritten_fields
 
-_ORDERS = ("<", "<=", ">", ">=")
 STAIRS = ("steps", "floor")
-_EQUALITIES = ("==", "!=")
 
 
 class Triggers(NamedTuple):
@@ -36,7 +34,7 @@ def triggers(system: System, formulas: Sequence[Expr]) -> Triggers:
     if system.discrete:
         return Triggers(system, whens, [], [], [], [], [])
     tested = list(operations(system, [when.value for when in whens]))
-    equal = [node for node in tested if node.name in _EQUALITIES and not system.is_constant(node)]
+    equal = [node for node in tested if node.name in EQUALITIES and not system.is_constant(node)]
     slack = {node: Definition(f"slack {at}", ordered(node.free), ZERO) for at, node in enumerate(equal)}
     near = {node: _nearly(system, node, Ref("state", given.name, given.indices)) for node, given in slack.items()}
     # A switch for each pair of classes would take more memory than the whole run. Error control sees to those.
@@ -66,7 +64,7 @@ def _signs(system: System, nodes: Iterable[Op]) -> tuple[list[Definition], list[
     gaps: dict[Expr, None] = {}
     levels: dict[Expr, None] = {}
     for node in nodes:
-        if node.name in (*_ORDERS, "min", "max", "abs", "sign") and system.states_read(node):
+        if node.name in (*ORDERINGS, "min", "max", "abs", "sign") and system.states_read(node):
             gaps[gap_of(node)] = None
         elif node.name == "mod" and system.states_read(node):
             levels[op("floor", add(div(sub(node.args[0], node), node.args[1]), Const(0.5)))] = None
@@ -131,13 +129,15 @@ def _nearly(system: System, node: Op, slack: Expr) -> Expr:
 
 def jumps(system: System, formulas: Sequence[Expr]) -> list[Op]:
     """The switches on the state at which these formulas may jump."""
-    return [n for n in operations(system, formulas) if n.name in (*_ORDERS, "sign", *STAIRS) and system.states_read(n)]
+    return [
+        n for n in operations(system, formulas) if n.name in (*ORDERINGS, "sign", *STAIRS) and system.states_read(n)
+    ]
 
 
 def is_awaited(system: System, switch: Op) -> bool:
     """Whether a `when` tests the threshold of this switch. On a ramp the state would never quite reach it."""
     whens = [schedule.when for event in system.events for schedule in event.schedules if schedule.when]
-    tests = [node for node in operations(system, whens) if node.name in _ORDERS + _EQUALITIES]
+    tests = [node for node in operations(system, whens) if node.name in COMPARISONS]
     sides = [{term for _, term in terms(system, gap_of(node))} for node in (switch, *tests)]
     return sides[0] in sides[1:]
 

@@ -1,14 +1,14 @@
 """Bounds on a formula over a window of time in which the state is constant, by interval arithmetic.
 
-A bound that is infinite, or not a number, says only that the window must be narrower.
+A bound that is infinite, or not a number, says only that the window must be narrower. Unlike the bounds of
+system/switches.py, which serve only to find the next switch, these hold across switches and turning points.
 """
 
 from __future__ import annotations
 
 import math
-from functools import reduce
 
-from ...system.algebra import add, choose, mul, neg, op, sub
+from ...system.algebra import add, choose, hull, mul, neg, op, sub
 from ...system.description import CLOCK, Definition, System
 from ...system.expressions import ONE, ZERO, Const, Expr, Index, Listed, Op, Reduce, Ref, Time
 
@@ -20,17 +20,12 @@ _PEAKS = {"sin": math.pi / 2, "cos": 0.0}
 _DOMAINS = {"sqrt": 0.0, "log": 0.0, "log2": 0.0, "log10": 0.0, "log1p": -1.0, "acosh": 1.0}
 
 
-def _hull(*values: Expr) -> Bounds:
-    distinct = list(dict.fromkeys(values))
-    return reduce(lambda a, b: op("min", a, b), distinct), reduce(lambda a, b: op("max", a, b), distinct)
-
-
 def _either(condition: Expr, then: Bounds, otherwise: Bounds) -> Bounds:
     return choose(condition, then[0], otherwise[0]), choose(condition, then[1], otherwise[1])
 
 
 def _corners(name: str, a: Bounds, b: Bounds) -> Bounds:
-    return _hull(*(op(name, x, y) for x in a for y in b))
+    return hull(*(op(name, x, y) for x in a for y in b))
 
 
 def _nearest_zero(a: Bounds) -> Expr:
@@ -81,7 +76,7 @@ class Enclosures:
         assert isinstance(expr, Op)
         if expr.name == "if":
             surely, maybe = _truth(bounds[0])
-            return _either(surely, bounds[1], _either(maybe, _hull(*bounds[1], *bounds[2]), bounds[2]))
+            return _either(surely, bounds[1], _either(maybe, hull(*bounds[1], *bounds[2]), bounds[2]))
         return _unary(expr.name, *bounds) if len(bounds) == 1 else _binary(expr.name, *bounds)
 
     def _curve(self, curve: Op, x: Bounds) -> Bounds:
@@ -89,7 +84,7 @@ class Enclosures:
         assert isinstance(ys, Ref)
         ends = [op(curve.name, at, xs, ys) for at in x]
         knots = sub(*(op("knots passed", at, xs, ys) for at in reversed(x)))
-        near = _hull(*ends, choose(knots, op("steps", x[1], xs, ys), ends[1]))
+        near = hull(*ends, choose(knots, op("steps", x[1], xs, ys), ends[1]))
         knot = Index("any knot", self._system.params[ys.name].dims[-1])
         height = ys.rebuilt([*ys.subs[:-1], knot])
         return _either(op("<=", knots, ONE), near, (Reduce("min", knot, height), Reduce("max", knot, height)))
@@ -103,7 +98,7 @@ def _unary(name: str, a: Bounds) -> Bounds:
         return op("not", maybe), op("not", surely)
     if name in _DOMAINS:
         return op(name, op("max", a[0], Const(_DOMAINS[name]))), op(name, a[1])
-    ends = _hull(*(op(name, x) for x in a))
+    ends = hull(*(op(name, x) for x in a))
     if name in _PEAKS:
         trough, peak = (_passes(a, _PEAKS[name] + shift, math.tau) for shift in (math.pi, 0.0))
         return choose(trough, Const(-1.0), ends[0]), choose(peak, ONE, ends[1])
@@ -126,12 +121,12 @@ def _binary(name: str, a: Bounds, b: Bounds) -> Bounds:
             return _either(is_smooth, _corners(name, a, b), _ANYTHING)
         case "^":
             has_pole = op("and", op("<", b[0], ZERO), op("and", op("<", a[0], ZERO), op(">=", a[1], ZERO)))
-            powers = _hull(*(op(name, x, y) for x in (*a, _nearest_zero(a)) for y in b))
+            powers = hull(*(op(name, x, y) for x in (*a, _nearest_zero(a)) for y in b))
             return _either(has_pole, _ANYTHING, powers)
         case "mod":
             # The whole part is found from the remainder, so that rounding cannot make the two disagree.
             wholes = [op("floor", add(op("/", sub(x, op(name, x, y)), y), Const(0.5))) for x in a for y in b]
-            return _either(op("==", *_hull(*wholes)), _corners(name, a, b), _hull(ZERO, *b))
+            return _either(op("==", *hull(*wholes)), _corners(name, a, b), hull(ZERO, *b))
         case "atan2":
             is_smooth = op("or", op("or", _truth(a)[0], _is_point(a)), op(">", b[0], ZERO))
             return _either(is_smooth, _corners(name, a, b), (Const(-math.pi), Const(math.pi)))

@@ -12,7 +12,7 @@ import numpy as np
 
 from ... import limits
 from ...diagnostics import error
-from ...system.algebra import mul, op, sub
+from ...system.algebra import COMPARISONS, mul, op, sub
 from ...system.description import CLOCK, Definition, System
 from ...system.expressions import ONE, TIME, ZERO, Const, Expr, Op, ordered, transform
 from ...system.thresholds import operations
@@ -30,7 +30,6 @@ from .network import Block, Network, event_blocks, flow_blocks, is_whole, precis
 from .sheet import Column, Kernels, Sheet
 
 _METHODS = {"gillespie": record.EXACT, "tau-leap": record.LEAPS, "binomial": record.STEPS}
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _WINDOWS = 256  # at least so many in a run, so that a rate which is negative for a while is noticed
 
 
@@ -160,7 +159,7 @@ def _counts(values: Values) -> Floats:
 def _sides(system: System, whens: Sequence[Expr]) -> Iterator[Expr]:
     """A leap must not pass over a level, as it could over `I == 500`, with the condition false at both its ends."""
     for node in operations(system, whens):
-        if node.name in _COMPARISONS and system.states_read(node):
+        if node.name in COMPARISONS and system.states_read(node):
             yield op(">", *node.args)
 
 
