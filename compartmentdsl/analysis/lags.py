@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..system.algebra import add, mul, neg, op, operands, sub
-from ..system.description import START, Definition, System
+from ..system.description import START, Definition, System, is_lag
 from ..system.expressions import ZERO, Expr, Ref, refs, transform
 from ..system.fluxes import asked_of
 from ..system.values import Values
@@ -23,13 +23,13 @@ def without_history(system: System) -> System:
 
     def plain(node: Expr) -> Expr:
         if past := operands(node, "past"):
-            lags = [ref for ref in refs(past[1]) if ref.name.startswith("lag ")]
+            lags = [ref for ref in refs(past[1]) if is_lag(ref.name)]
             is_delayed = lags and isinstance(past[0], Ref) and past[0].kind == "state"
             return op("delay", past[0], system.params[lags[0].name].at(lags[0].subs)) if is_delayed else past[0]
         if branches := operands(node, "if"):
             if operands(branches[0], "<")[1:] == (START,):
                 return branches[2]
-            if isinstance(branches[0], Ref) and branches[0].name.startswith("lag "):
+            if isinstance(branches[0], Ref) and is_lag(branches[0].name):
                 return branches[1]
         return node
 
@@ -38,7 +38,7 @@ def without_history(system: System) -> System:
     lets = {name: replace(let, value=transform(let.value, plain)) for name, let in system.lets.items()}
     for name in set(lets).intersection(map(asked_of, system.compartments)):
         # What a delayed `amount` asks for came in earlier, so it is never more than is there.
-        if any(ref.startswith("lag ") for ref in system.reads(system.lets[name].value)):
+        if any(is_lag(ref) for ref in system.reads(system.lets[name].value)):
             lets[name] = replace(lets[name], value=ZERO)
     return replace(system, lets=lets)
 

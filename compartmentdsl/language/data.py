@@ -10,10 +10,9 @@ import numpy as np
 from ..diagnostics import Span, counted, error, listing, suggest
 from ..files.code_pages import is_code_page
 from ..system.algebra import op
-from ..system.description import Definition, Dimension, Series
+from ..system.description import Definition, Dimension, Series, knots_of
 from ..system.evaluate import literal
 from ..system.expressions import TIME, ZERO, Axis, Const, Data, Expr, Index, Listed, Ref, ordered, own, substitute
-from ..system.values import knots_of
 from ..tables.dates import ORDERS
 from ..tables.given import Given
 from ..tables.grid import Grid, read_grid

@@ -10,9 +10,10 @@ from ..system.algebra import add, addends, all_of, choose, conjuncts, div, mul, 
 from ..system.description import STEP, End, Event, Schedule, all_stages, is_internal
 from ..system.dynamics import dynamics
 from ..system.expressions import ONE, ZERO, Axis, Const, Data, Expr, Op, Ref, own, transform
+from ..system.fluxes import LEAVING
 from ..system.values import Values
 from . import latex_space
-from .latex_notation import LEAVING, Latex, Row, escaped
+from .latex_notation import Latex, Row, escaped
 from .notation import Level, within
 
 _LINE = 200  # characters of source, which come to about the width of a page

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ..diagnostics import printable
 from ..system.description import is_internal
 from ..system.expressions import ZERO, Expr, Index, Op, Ref, own
+from ..system.fluxes import LEAVING
 from .notation import Level, Piece
 from .typeset import GREEK, Typeset
 
@@ -45,7 +46,6 @@ _OPERATORS = {
     "log2": r"\log_{2}",
     **{"a" + name: rf"\arc{name}" for name in ("sin", "cos", "tan")},
 }
-LEAVING = "rate of leaving "
 
 
 class Row(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..diagnostics import Span
 from .algebra import add, choose, mul, op, operands, sub, total
-from .description import START, STEP, Definition, System
+from .description import START, STEP, Definition, System, lag_name
 from .dynamics import coverage
 from .events import settable
 from .expressions import TIME, ZERO, Const, Expr, Index, Ref, Time, ordered, substitute, transform
@@ -50,7 +50,7 @@ class _Delays:
 
     def _lag(self, value: Expr, span: Span | None) -> Ref:
         indices = ordered(value.free)
-        name = next((name for name, known in self.lags.items() if known.value == value), f"lag {len(self.lags)}")
+        name = next((name for name, known in self.lags.items() if known.value == value), lag_name(len(self.lags)))
         self.lags[name] = Definition(name, indices, value, span)
         return Ref("param", name, indices)
 

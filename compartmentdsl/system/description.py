@@ -32,6 +32,27 @@ def all_stages(compartment: str) -> str:
     return f"all stages of {compartment}"
 
 
+def size_of(dim: str) -> str:
+    return f"size of {dim}"
+
+
+def low_of(dim: str) -> str:
+    return f"first class of {dim}"
+
+
+def knots_of(curve: str) -> str:
+    return f"knots of {curve}"
+
+
+def lag_name(number: int) -> str:
+    """The name of the parameter that holds the length of a delay."""
+    return f"lag {number}"
+
+
+def is_lag(name: str) -> bool:
+    return name.startswith("lag ")
+
+
 def width_of(axis: str) -> str:
     return f"width of a cell of {axis}"
 
@@ -352,7 +373,7 @@ class System:
 
     @cached_property
     def lags(self) -> tuple[Definition, ...]:
-        return tuple(param for name, param in self.params.items() if name.startswith("lag "))
+        return tuple(param for name, param in self.params.items() if is_lag(name))
 
     @cached_property
     def remembered(self) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from .expressions import ONE, ZERO, Axis, Const, Expr, Ref, inside, shift
 from .gather import gather
 
 ROUNDING = 1e-9  # by which probabilities may exceed 1, or fall below 0
+LEAVING = "rate of leaving "  # and a compartment: the name of the `let` for the sum of the `rate`s out of it
 
 
 def with_fluxes(system: System) -> System:
@@ -179,7 +180,7 @@ class _Exits:
 
     def _hazard(self) -> Ref:
         rates = [(flow, ref, flow.law) for flow, ref, _ in self._leaving(self._flows) if flow.kind == "rate"]
-        return self._define(f"rate of leaving {self._name}", self._sum(rates))
+        return self._define(LEAVING + self._name, self._sum(rates))
 
     def _withdrawn(self, flows: Sequence[Flow]) -> Expr:
         return self._sum((f, ref, mul(n, f.flux)) for f, ref, n in self._leaving(flows) if f.kind in ("flux", "amount"))

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from .algebra import all_of, choose, div, mul, negation, op, sub, summed
-from .description import Definition, Dimension, End, Equation, Event, Flow, System, all_stages, stage_of
+from .description import Definition, Dimension, End, Equation, Event, Flow, System, all_stages, size_of, stage_of
 from .evaluate import literal
 from .expressions import ONE, ZERO, Axis, Const, Expr, Index, Ref, own, shift, transform
 from .fluxes import on_the_grid
 from .rewrite import rewritten
-from .values import checked, size_of
+from .values import checked
 
 
 def with_stages(system: System) -> System:

@@ -27,7 +27,20 @@ from .bounds import (
     check_subscript,
     computed_subscripts,
 )
-from .description import START, STEP, Definition, Setting, System, centres_of, is_internal, stage_of, width_of
+from .description import (
+    START,
+    STEP,
+    Definition,
+    Setting,
+    System,
+    centres_of,
+    is_internal,
+    knots_of,
+    low_of,
+    size_of,
+    stage_of,
+    width_of,
+)
 from .evaluate import Evaluator, literal
 from .expressions import Axis, Const, Expr, Index, Reduce, Ref, refs, transform
 from .links import arrays_of, unfolded
@@ -349,18 +362,6 @@ class Values:
 def _in_terms_of(old: Definition, value: Expr) -> Expr:
     """In `beta = beta / 2`, the parameter on the right has the formula that it had before."""
     return transform(value, lambda node: old.at(node.subs) if isinstance(node, Ref) and node.name == old.name else node)
-
-
-def size_of(dim: str) -> str:
-    return f"size of {dim}"
-
-
-def low_of(dim: str) -> str:
-    return f"first class of {dim}"
-
-
-def knots_of(curve: str) -> str:
-    return f"knots of {curve}"
 
 
 def checked(formula: Definition, value: float) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from ...diagnostics import Fault, listing
-from ...system.description import Definition, Setting, is_internal
+from ...system.description import Definition, Setting, is_internal, size_of
 from ...system.expressions import Const, Data, Listed, walk
 from ...system.values import Values
 from ..symbolic import Element, NoClosedForm, Symbolic, deadline
@@ -97,7 +97,7 @@ class _Algebra:
         self._translators: list[Symbolic] = []
         self.has_derived = False
         system = values.system
-        self._shaping = system.reads(*(system.params[n].value for n in system.params if n.startswith("size of ")))
+        self._shaping = system.reads(*(system.params[n].value for n in system.params if n.startswith(size_of(""))))
 
     @property
     def fixed(self) -> set[str]:
@@ -118,7 +118,7 @@ class _Algebra:
         is_derived = bool(values.system.reads(formula.value)) and not is_table
         self.has_derived |= is_derived
         if is_derived and (
-            self._in_full or (is_internal(name) and not name.startswith("size of ")) or (at and value == 0)
+            self._in_full or (is_internal(name) and not name.startswith(size_of(""))) or (at and value == 0)
         ):
             return self._translators[-1].element(formula, at)
         if is_internal(name) or name in self._shaping or (at and value == 0):
