@@ -9,7 +9,7 @@ from ..system.algebra import add, div, mul, sub
 from ..system.description import Definition, Dimension, centres_of, low_of, size_of
 from ..system.evaluate import literal
 from ..system.expressions import ONE, ZERO, Axis, Const, Expr, Ref, own
-from ..system.values import checked
+from ..system.ranges import checked
 from ..tables.names import tidy
 from .data import labels
 from .scope import Scope, refuse_stray

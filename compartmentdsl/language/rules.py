@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 
 from ..diagnostics import Diagnostic, Span
 from ..system.algebra import addends, operands
+from ..system.dependencies import in_order
 from ..system.description import CLOCK, START, STEP, Flow, System, is_internal
 from ..system.expressions import ONE, ZERO, Expr, Op, Reduce, Ref, ordered, refs, walk
-from ..system.values import in_order
 
 _INSTEAD = {
     "a parameter": "write `let` for what changes during a run",

@@ -10,9 +10,9 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from .. import limits
 from ..diagnostics import Diagnostic, ModelError, Span, error, listing, suggest
+from ..system.dependencies import circular
 from ..system.description import Counter, Definition, Dimension, Series
 from ..system.expressions import Data, Expr, Index, Ref, fresh, ordered, own, walk
-from ..system.values import circular
 from ..tables.dates import Calendar
 from .syntax import Node
 

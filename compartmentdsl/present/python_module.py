@@ -11,10 +11,11 @@ import numpy as np
 
 from ..diagnostics import error, printable
 from ..system.algebra import addends, choose, mul, summed
+from ..system.dependencies import in_order
 from ..system.description import CLOCK, START, Definition, End, Flow, is_internal
 from ..system.dynamics import dynamics
 from ..system.expressions import ONE, Const, Data, Expr, Index, Listed, Ref, refs, walk
-from ..system.values import Values, in_order
+from ..system.values import Values
 from .notation import Level, Piece
 from .python_arrays import Arrays, Names, bracketed, number
 from .python_helpers import HELPERS, NEEDS

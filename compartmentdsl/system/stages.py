@@ -10,8 +10,8 @@ from .description import Definition, Dimension, End, Equation, Event, Flow, Syst
 from .evaluate import literal
 from .expressions import ONE, ZERO, Axis, Const, Expr, Index, Ref, own, shift, transform
 from .fluxes import on_the_grid
+from .ranges import checked
 from .rewrite import rewritten
-from .values import checked
 
 
 def with_stages(system: System) -> System:

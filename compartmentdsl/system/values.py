@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import graphlib
 import itertools
 import math
-import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -14,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..diagnostics import Diagnostic, ModelError, Span, error
+from ..diagnostics import Diagnostic, ModelError, error
 from ..tables.arrays import Floats
 from ..tables.sparse import Sparse
 from .algebra import choose
@@ -25,43 +23,23 @@ from .bounds import (
     check_overlaps,
     check_picks,
     check_subscript,
-    computed_subscripts,
 )
+from .dependencies import Dependencies
 from .description import (
     START,
-    STEP,
     Definition,
     Setting,
     System,
     centres_of,
-    is_internal,
     knots_of,
-    low_of,
-    size_of,
-    stage_of,
-    width_of,
 )
-from .evaluate import Evaluator, literal
-from .expressions import Axis, Const, Expr, Index, Reduce, Ref, refs, transform
+from .evaluate import Evaluator
+from .expressions import Const, Expr, Ref, transform
 from .links import arrays_of, unfolded
+from .ranges import check_lag, checked, out_of_range
 from .sparsity import linked, pair_to_link
 
 _NUMBERS = (float, int)
-
-
-def in_order(needs: Mapping[str, Iterable[str]], definitions: Mapping[str, Definition]) -> list[str]:
-    """Names, each after all that it needs. A circle is an error."""
-    try:
-        return [name for name in graphlib.TopologicalSorter(needs).static_order() if name in needs]
-    except graphlib.CycleError as fault:
-        circle = [name for name in reversed(fault.args[1][1:]) if " " not in name] or fault.args[1][1:]
-        raise circular(circle, definitions[circle[0]].span) from None
-
-
-def circular(circle: Sequence[str], span: Span | None) -> ModelError:
-    chain = ", which needs ".join(f"`{name}`" for name in [*circle[1:], circle[0]])
-    hint = "give one of them a value of its own"
-    return error("E203", f"a circular definition: `{circle[0]}` needs {chain}", span, hint)
 
 
 class Layout:
@@ -96,56 +74,6 @@ class Layout:
         return name, np.unravel_index(position - self.slices[name].start, self.shapes[name])
 
 
-class _Dependencies:
-    """What must be done again when a parameter changes, for one set of formulas."""
-
-    def __init__(self, system: System, formulas: Mapping[str, Definition]) -> None:
-        self._system, self._formulas = system, formulas
-        self.needs = {name: self._needs([d.value, *d.indices]) for name, d in formulas.items()}
-        self.order = in_order(self.needs, formulas)
-        self.bounded = {name: self._needs(d.bounds) | {name} for name, d in formulas.items() if d.bounds}
-        flow_names = {flow.name for flow in system.flows}
-        lets = [d for d in system.lets.values() if not is_internal(d.name) and d.name not in flow_names]
-        self.subscripts = computed_subscripts(system, [*formulas.values(), *system.compartments.values(), *lets], True)
-        self.sizes = self._needs([part for dim in system.dims.values() for part in (dim.size, dim.low)])
-        shaping = [part for subscript in self.subscripts for part in (subscript.position, subscript.condition)]
-        self.structure = self.sizes | self._needs(shaping + [f.where for f in system.flows if f.kind == "rest"])
-        self.initial = self.sizes | self._needs([START, *(d.value for d in system.compartments.values())])
-        self._affected: dict[frozenset[str], list[str]] = {}
-
-    @cached_property
-    def leaves(self) -> dict[str, tuple[float, float]]:
-        """The single numbers that only the dynamics read, each with its range."""
-        ranges = [needs - {name} for name, needs in self.bounded.items()]
-        read = self.structure.union(self.initial, *self.needs.values(), *ranges)
-        found = {}
-        for name, formula in self._formulas.items():
-            low, high = map(literal, formula.bounds or (Const(-math.inf), Const(math.inf)))
-            is_plain = not (formula.indices or self.needs[name] or name in read or is_internal(name))
-            if is_plain and low is not None and high is not None and not self._system.movements:
-                found[name] = max(low, -sys.float_info.max), min(high, sys.float_info.max)
-        return found
-
-    def _needs(self, exprs: Sequence[Expr]) -> frozenset[str]:
-        """The parameters that these read, and those that fix the dimensions that they range over."""
-        system = self._system
-        names = system.reads(*exprs)
-        nodes = system.nodes(*exprs)
-        dims = {n.index.dim if isinstance(n, Reduce) else n.dim for n in nodes if isinstance(n, Index | Axis | Reduce)}
-        dims.update(dim for name in names if name in system.lets for dim in system.lets[name].dims)
-        extents = refs(*(part for dim in dims for part in (system.dims[dim].size, system.dims[dim].low)))
-        return frozenset(name for name in names if name in system.params) | {ref.name for ref in extents}
-
-    def affected(self, changed: frozenset[str]) -> list[str]:
-        if changed not in self._affected:
-            found: dict[str, None] = {}
-            for name in self.order:
-                if name in changed or not self.needs[name].isdisjoint(found):
-                    found[name] = None
-            self._affected[changed] = list(found)
-        return self._affected[changed]
-
-
 class Values:
     """The parameters, the sizes of the dimensions and the initial state, all checked. It never changes."""
 
@@ -165,9 +93,9 @@ class Values:
         changed = [n for n, d in self.formulas.items() if earlier is None or d is not earlier.formulas[n]]
         # Putting one number in the place of another leaves the dependencies as they were.
         if earlier and all(isinstance(self.formulas[n].value, Const) and not earlier._plan.needs[n] for n in changed):
-            self._plan: _Dependencies = earlier._plan
+            self._plan: Dependencies = earlier._plan
         else:
-            self._plan = _Dependencies(system, self.formulas)
+            self._plan = Dependencies(system, self.formulas)
         affected = self._plan.affected(frozenset(changed))
         self.params: dict[str, Any] = dict(earlier.params) if earlier else {}
         self._compute(affected, {}, relink)
@@ -185,7 +113,7 @@ class Values:
         else:
             self.structure = earlier.structure
         for lag in system.lags:
-            _check_lag(self.at(0), lag)
+            check_lag(self.at(0), lag)
         keeps_start = earlier and self._plan.initial.isdisjoint(affected)
         self.start: float = self.params[START.name]
         self.initial: Floats = earlier.initial if earlier and keeps_start else self._initial_state()
@@ -317,7 +245,7 @@ class Values:
                 failed.add(name)
         for name, needs in self._plan.bounded.items():
             if not needs.isdisjoint(names) and needs.isdisjoint(failed):
-                faults += _out_of_range(numbers, self.formulas[name])
+                faults += out_of_range(numbers, self.formulas[name])
         if faults:
             raise ModelError(*faults)
 
@@ -362,64 +290,3 @@ class Values:
 def _in_terms_of(old: Definition, value: Expr) -> Expr:
     """In `beta = beta / 2`, the parameter on the right has the formula that it had before."""
     return transform(value, lambda node: old.at(node.subs) if isinstance(node, Ref) and node.name == old.name else node)
-
-
-def checked(formula: Definition, value: float) -> float:
-    """A scalar parameter's value, with the extra conditions on those that the compiler makes up."""
-    name = formula.name
-    if not math.isfinite(value):
-        raise error("E214", f"`{name}` is not finite: it comes to {value:g}", formula.span)
-    if name == STEP.name and value <= 0:
-        raise error("E214", f"the time step is {value:g}, but it must be more than 0", formula.span)
-    if name.startswith(width_of("")) and value <= 0:
-        raise error("E211", f"`{name.rpartition(' ')[2]}` must end above where it starts", formula.span)
-    if name.startswith((size_of(""), low_of(""))):
-        return _whole_extent(formula, value)
-    return value
-
-
-def _check_lag(numbers: Evaluator, formula: Definition) -> None:
-    lag = numbers.array(formula.name)
-    if not np.all((np.asarray(lag) >= 0) & np.isfinite(lag)):
-        raise error("E214", f"a delay is {np.min(lag):g}, but it must be finite and not negative", formula.span)
-    if numbers.system.discrete:
-        steps = np.asarray(lag) / numbers.number(STEP)
-        if np.abs(steps - np.rint(steps)).max() > 1e-9:
-            raise error("E214", "in discrete time a delay is a whole number of steps", formula.span)
-
-
-def _whole_extent(formula: Definition, value: float) -> float:
-    dim = formula.name.rpartition(" ")[2]
-    if formula.name == size_of(stage_of(dim)):
-        if not (1 <= value <= limits.STATES and abs(value - round(value)) < 1e-9):
-            message = f"`{dim}` cannot have {value:g} stages: the number must be whole, from 1 to {limits.STATES:,}"
-            raise error("E211", message, formula.span)
-        return float(round(value))
-    if not abs(value) < 2**53 or abs(value - round(value)) > 1e-9:
-        raise error("E211", f"the ends of `{dim}` must be whole numbers", formula.span)
-    if formula.name == size_of(dim) and not 1 <= round(value) <= limits.STATES:
-        if value < 1:
-            raise error("E211", f"`{dim}` has no classes: it ends before it starts", formula.span)
-        raise error("E215", f"`{dim}` has {value:,.0f} classes, past the limit of {limits.STATES:,}", formula.span)
-    return float(round(value))
-
-
-def _out_of_range(numbers: Evaluator, formula: Definition) -> list[Diagnostic]:
-    assert formula.bounds
-    low, high = map(numbers.number, formula.bounds)
-    value = numbers.arrays[formula.name]
-    if not formula.indices and low <= value <= high:
-        return []
-    if isinstance(value, Sparse) and low <= value.values.min(initial=0) and value.values.max(initial=0) <= high:
-        return []
-    value = np.asarray(value)
-    return [
-        Diagnostic(
-            "E214",
-            f"`{numbers.element(formula.name, formula.dims, at)}` is {value[tuple(at)]:g}, "
-            f"outside its range [{low:g}, {high:g}]",
-            formula.span,
-            "change the value, or widen the range in its `param` line",
-        )
-        for at in np.argwhere(~((low <= value) & (value <= high)))[:1]
-    ]
