@@ -104,13 +104,18 @@ def error(code: str, message: str, span: Span | None = None, help: str | None = 
     return ModelError(Diagnostic(code, message, span, help))
 
 
+def span_of(diagnostic: Diagnostic) -> Span | None:
+    """For the package's own use. Users see a diagnostic's `file`, `line` and `column`."""
+    return diagnostic._span
+
+
 def render(diagnostic: Diagnostic, colour: bool = False) -> str:
     severity, tint = ("warning", "1;33") if diagnostic.code.startswith("W") else ("error", "1;31")
 
     def paint(text: str) -> str:
         return f"\x1b[{tint}m{text}\x1b[0m" if colour else text
 
-    span = diagnostic._span
+    span = span_of(diagnostic)
     place = f"{printable(span.source.name)}:{span.line}:{span.column}: " if span else ""
     lines = [f"{place}{paint(f'{severity}[{diagnostic.code}]')}: {printable(diagnostic.message)}"]
     if span:

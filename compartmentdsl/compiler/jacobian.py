@@ -29,7 +29,7 @@ from .loops import Program, fused
 from .lower import lower
 
 
-class _Partial(NamedTuple):
+class Partial(NamedTuple):
     """The derivative of one array's formula by one of the elements that it reads."""
 
     loops: tuple[Index, ...]
@@ -51,14 +51,21 @@ class Entries(NamedTuple):
 
 
 class Jacobian:
+    """`kernel` computes the arrays of the `partials`. `entries` places them in a matrix, and web.py in a web.
+
+    `system` has a `let` for each temporary, and `temporaries` are those of them that depend on the variables.
+    """
+
     def __init__(self, system: System, outputs: Sequence[Definition], variables: Sequence[str]) -> None:
         program = lower(system, numbered(outputs))
-        self._variables, self._outputs = tuple(variables), program.outputs
-        self._system = replace(unfolded(system), lets={**system.lets, **program.temporaries})
-        self._inner: dict[str, Definition] = {}
-        self._partials: list[_Partial] = []
+        self.variables, self.outputs = tuple(variables), program.outputs
+        self.system = replace(unfolded(system), lets={**system.lets, **program.temporaries})
+        self.temporaries: dict[str, Definition] = {}
+        self.partials: list[Partial] = []
         arrays: dict[Expr, Definition] = {}
-        gradients = Gradients(lambda ref: ref.name in self._inner or (ref.kind == "state" and ref.name in variables))
+        gradients = Gradients(
+            lambda ref: ref.name in self.temporaries or (ref.kind == "state" and ref.name in variables)
+        )
         for nest in program.body:
             for target, value in nest.stores:
                 for source, slope in gradients.of(value).items():
@@ -67,9 +74,9 @@ class Jacobian:
                     sign, slope = (-1.0, neg(slope)) if operands(slope, "neg") else (1.0, slope)
                     indices = tuple(index for index in nest.loops if index in slope.free)
                     array = arrays.setdefault(slope, Definition(f"partial {len(arrays)}", indices, slope))
-                    self._partials.append(_Partial(nest.loops, target, source, array, sign))
+                    self.partials.append(Partial(nest.loops, target, source, array, sign))
                     if target.name in program.temporaries:
-                        self._inner[target.name] = program.temporaries[target.name]
+                        self.temporaries[target.name] = program.temporaries[target.name]
         needed = [nest for nest in program.body if nest.stores[0].target.name in program.temporaries]
         body = (*needed, *fused(list(arrays.values())))
         self.kernel = Kernel(
@@ -78,20 +85,20 @@ class Jacobian:
 
     def size(self, values: Values) -> tuple[int, int]:
         """The number of temporaries, and that of the entries if none is left out."""
-        shape = Evaluator(self._system, values.params).shape
-        inner = sum(math.prod(shape(array.dims)) for array in self._inner.values())
-        return inner, sum(math.prod(shape([index.dim for index in partial.loops])) for partial in self._partials)
+        shape = Evaluator(self.system, values.params).shape
+        inner = sum(math.prod(shape(array.dims)) for array in self.temporaries.values())
+        return inner, sum(math.prod(shape([index.dim for index in partial.loops])) for partial in self.partials)
 
     def entries(self, values: Values, slopes: Floats | None = None) -> Entries:
         """Given the kernel's output, the entries that are zero in it are left out, and are never formed."""
-        numbers = Evaluator(self._system, values.params)
+        numbers = Evaluator(self.system, values.params)
         inner, outputs = (
-            Layout({n: numbers.shape(a.dims) for n, a in d.items()}) for d in (self._inner, self._outputs)
+            Layout({n: numbers.shape(a.dims) for n, a in d.items()}) for d in (self.temporaries, self.outputs)
         )
-        states, stored = values.layout(self._variables), self.kernel.sizes(values)[1]
+        states, stored = values.layout(self.variables), self.kernel.sizes(values)[1]
         found: list[list[Any]] = [[np.zeros(0, dtype=np.int64)] for _ in range(4)]
         count = 0
-        for loops, target, source, array, sign in self._partials:
+        for loops, target, source, array, sign in self.partials:
             where = stored.slices[array.name]
             kept = np.arange(where.stop - where.start) if slopes is None else np.flatnonzero(slopes[where])
             others = [index for index in loops if index not in array.indices]

@@ -206,8 +206,8 @@ class _Inseparable(Exception):
 
 def is_heavy(jacobian: Jacobian, values: Values) -> bool:
     """Whether its web may be, which takes no numbers to tell."""
-    shape, count = Evaluator(jacobian._system, values.params).shape, 0
-    for loops, target, source, array, _ in jacobian._partials:
+    shape, count = Evaluator(jacobian.system, values.params).shape, 0
+    for loops, target, source, array, _ in jacobian.partials:
         mixes = not (set(loops) <= set(target.subs) or set(loops) <= set(source.subs))
         count += math.prod(shape([i.dim for i in loops])) if mixes and len(array.indices) < len(loops) else 0
     return count >= HEAVY
@@ -215,11 +215,11 @@ def is_heavy(jacobian: Jacobian, values: Values) -> bool:
 
 def web(jacobian: Jacobian, values: Values, t: float, state: Floats) -> Web | None:
     """None if it is better assembled, if a slope is not finite, or if one does not have the form of a link."""
-    numbers = Evaluator(jacobian._system, values.params)
-    variables = {name: values.system.states[name] for name in jacobian._variables}
+    numbers = Evaluator(jacobian.system, values.params)
+    variables = {name: values.system.states[name] for name in jacobian.variables}
     arrays = {
         name: Array(name, array.dims, numbers.shape(array.dims))
-        for name, array in {**variables, **jacobian._inner, **jacobian._outputs}.items()
+        for name, array in {**variables, **jacobian.temporaries, **jacobian.outputs}.items()
     }
     slopes = jacobian.kernel.sizes(values)[1].unpack(Bound(jacobian.kernel, values)(t, state))
     links, plain = [], dict[tuple[str, str, bool], Any]()
@@ -237,14 +237,14 @@ def web(jacobian: Jacobian, values: Values, t: float, state: Floats) -> Web | No
         return None
     sides = {name: Side.whole(arrays[name]) for ends in plain for name in ends[:2]}
     links += [Link(sides[a], sides[b], matrix) for (a, b, _), matrix in plain.items() if matrix.count_nonzero()]
-    found = Web(links, [arrays[name] for name in variables], [arrays[name] for name in jacobian._outputs])
+    found = Web(links, [arrays[name] for name in variables], [arrays[name] for name in jacobian.outputs])
     return found if found.is_heavy else None
 
 
 def _links(
     jacobian: Jacobian, numbers: Evaluator, arrays: Mapping[str, Array], slopes: Mapping[str, Floats]
 ) -> Iterator[Link]:
-    for loops, target, source, array, sign in jacobian._partials:
+    for loops, target, source, array, sign in jacobian.partials:
         slope = slopes[array.name]
         kept = np.flatnonzero(slope != 0)
         if not len(kept):

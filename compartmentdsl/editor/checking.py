@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from ..diagnostics import Diagnostic, ModelError, Source
+from ..diagnostics import Diagnostic, ModelError, Source, span_of
 from ..language.checker import check
 from ..language.review import review
 from ..language.scanner import Token, pieces
@@ -102,7 +102,7 @@ def _findings(request: Request, diagnostics: Sequence[Diagnostic]) -> list[Findi
         strings = [token for token in pieces(request.source.text) if token.kind == "STRING"]
         files = {str(data_path(request.folder, token)): token for token in reversed(strings)}
     for diagnostic in diagnostics:
-        code, span = diagnostic.code, diagnostic._span
+        code, span = diagnostic.code, span_of(diagnostic)
         message = diagnostic.message + (f"\nhelp: {diagnostic.help}" if diagnostic.help else "")
         if span is None or span.source.name == request.source.name:
             found.append(Finding(code, message, *span[1:]) if span else Finding(code, message))

@@ -111,7 +111,7 @@ class _Drawing:
     def __init__(self, found: Network) -> None:
         import graphviz
 
-        self._captions = captions = Captions(found, _escape, _small)
+        captions = Captions(found, _escape, _small)
         self._graph = found.graph
         self._ids = identifiers(found.graph, r'[:\\"<>&\x00-\x1f]')
         self._level = self._level_arrows(found.arrows)

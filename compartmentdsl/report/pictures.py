@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..analysis.steady.plane import natural_plane
-from ..diagnostics import Diagnostic, Fault, error
+from ..diagnostics import Diagnostic, Fault, error, span_of
 from ..present import style
 from ..present.phase_plot import Portrait, draw_portrait
 from ..present.plots import draw_run
@@ -94,4 +94,4 @@ def _scenarios(
 
 def _placed(name: str, diagnostics: Sequence[Diagnostic]) -> list[Diagnostic]:
     where = f" (in the scenario `{name}`)" * (name != BASELINE)
-    return [Diagnostic(each.code, each.message + where, each._span, each.help) for each in diagnostics]
+    return [Diagnostic(each.code, each.message + where, span_of(each), each.help) for each in diagnostics]
