@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ctypes
 import math
-import os
 import sys
 import threading
 import time
@@ -12,6 +11,7 @@ import time
 import numpy as np
 
 from ..system.links import unfolded
+from .cores import cores
 from .programs import routines
 from .stepper import Stepper
 
@@ -20,10 +20,6 @@ _MOST_THREADS = 8  # past this, they wait for memory
 _PIECES_EACH = 4
 _NAP, _WINDOW = 0.0005, 0.25  # seconds
 _BUSY = 0.7  # the share of the time that the threads must have had their cores
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Crew:

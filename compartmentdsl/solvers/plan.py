@@ -13,6 +13,7 @@ from ..system.description import STEP, is_internal
 from ..system.expressions import Const, Expr
 from ..system.values import Layout, Values
 from ..tables.arrays import Floats
+from .cores import MOST_JOBS
 from .times import output_times
 
 ADAPTIVE = ("auto", "explicit", "stabilised", "stiff")
@@ -21,7 +22,6 @@ TRANSPORT = ("upwind", "extrapolated-upwind", "lax-wendroff", "box", "characteri
 STOCHASTIC = ("gillespie", "tau-leap", "binomial")
 METHODS = ADAPTIVE + FIXED + TRANSPORT + STOCHASTIC
 DEFAULT_RTOL = 1e-8
-_MOST_JOBS = 1024
 _KEEP_LESS = "keep fewer columns with `--select`, or fewer rows with `--every`"
 
 
@@ -90,7 +90,7 @@ def plan(
 
 
 def thread_count(jobs: Any) -> int | None:
-    return None if jobs is None else _whole("jobs", jobs, 1, _MOST_JOBS)
+    return None if jobs is None else _whole("jobs", jobs, 1, MOST_JOBS)
 
 
 def repeats(values: Values, planned: Plan, runs: Any, seed: Any, jobs: Any, cluster: Any) -> Repeats | None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.kernel import Kernel, address_of
+from ..compiler.kernel import Kernel, address_of, aligned
 from ..compiler.lanes import across_lanes
 from ..compiler.machine import Code, translated
 from ..solvers.native import lanes
@@ -62,7 +62,9 @@ class Abreast:
             setattr(pack, name, getattr(run, name))
         sizes = {"y": lanes.VECTORS * run.n, "own": lanes.OWN // LANES, "observed": run.width}
         sizes |= {"rhs_work": rhs.sizes(values)[0] + 1, "observe_work": observer.sizes(values)[0] + 1}
-        self._held: dict[str, Any] = {name: _aligned(size * LANES) for name, size in sizes.items()}
+        self._held: dict[str, Any] = {name: aligned(size * LANES) for name, size in sizes.items()}
+        for array in self._held.values():
+            array.fill(0.0)
         self._held |= {"times": np.append(stepper.plan.times, np.inf), "row": np.zeros(LANES, np.int64)}
         for name, array in self._held.items():
             setattr(pack, name, address_of(array))
@@ -86,12 +88,6 @@ class Abreast:
 @cache
 def _stepping() -> Code:
     return translated(lanes.each_group)
-
-
-def _aligned(size: int) -> Floats:
-    """So that no vector lies across two lines of the cache."""
-    room = np.zeros(size + 7)
-    return room[-address_of(room) % 64 // 8 :][:size]
 
 
 def _code(programs: Programs, kernel: Kernel, values: Values) -> Code:

@@ -16,6 +16,7 @@ import numpy as np
 from ..diagnostics import Diagnostic, counted, error
 from ..present.summary import heading
 from ..present.sweep_table import SweepTable
+from ..solvers.cores import MOST_JOBS, cores
 from ..tables.arrays import Floats
 from . import workers
 from .cluster import connected, on_cluster, threads
@@ -26,7 +27,6 @@ from .results import Sweep
 
 _PART_SECONDS = 0.2
 _LEAST_SECONDS = 0.002  # a shorter part would not be worth handing over
-_MOST_JOBS = 1024
 _MOST_REMARKS = 8
 
 
@@ -40,7 +40,7 @@ def sweep(
     progress: Callable[[float], None] | None,
 ) -> tuple[Sweep, list[Diagnostic]]:
     """The result, and its warnings."""
-    jobs = workers.cores() if jobs is None else min(whole("jobs", jobs, 1), _MOST_JOBS)
+    jobs = cores() if jobs is None else min(whole("jobs", jobs, 1), MOST_JOBS)
     ledger = None if output is None else Ledger(Path(output))
     if resume and not ledger:
         raise error("E402", "there is no file to resume", None, "name it with `-o`")

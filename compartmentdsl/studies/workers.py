@@ -19,10 +19,6 @@ Work = Callable[[Any], Any]
 _WORTH_PROCESSES = 0.3  # seconds; a process takes longer to start than work that is done by then
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def in_order(submit: Callable[[Any], Any], parts: Iterable[Any], ahead: int) -> Iterator[Any]:
     """The results of futures. Only so many are begun ahead of the one that is waited for."""
     waiting: deque[Any] = deque()

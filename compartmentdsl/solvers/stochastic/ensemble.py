@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +14,7 @@ from ...diagnostics import Diagnostic, ModelError
 from ...system.description import System
 from ...system.values import Values
 from ...tables.arrays import Floats
+from ..cores import cores
 from ..driver import Progress
 from ..plan import Plan
 from ..programs import Programs
@@ -67,7 +67,7 @@ class Ensemble:
     def part(self, runs: range, jobs: int | None = 1, progress: Progress | None = None) -> Part:
         """Runs are numbered from 0. With None for `jobs`, there is a thread for each core."""
         (process, sheet), part = self._prepared, self._empty(len(runs))
-        team = _Team(runs, min(jobs or _cores(), len(runs)), part, progress)
+        team = _Team(runs, min(jobs or cores(), len(runs)), part, progress)
         workers = [Worker(process, sheet, self.seed) for _ in range(team.size)]
         with ThreadPoolExecutor(team.size) as pool:
             try:
@@ -122,10 +122,6 @@ class _Team:
 def _split(runs: range, most: int) -> list[range]:
     size = -(-len(runs) // most)
     return [runs[at : at + size] for at in range(0, len(runs), size)]
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _cheapest(process: Process) -> Sheet:
