@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..diagnostics import ModelError, error
+from ..diagnostics import error
 from ..solvers.plan import Plan
 from ..solvers.programs import Programs
 from ..solvers.stochastic.ensemble import Ensemble
@@ -21,6 +21,5 @@ def ensemble(programs: Programs, values: Values, plan: Plan, seed: int) -> Ensem
         hint = "a delayed flux does not say who moves; for a wait that is nearly fixed, use `rate 1 / tau stages 20`"
         raise error("E107", "a model with a `delay` cannot be run by chance", system.lags[0].span, hint)
     found = structure(values)
-    if found.values.system.equations and found.obstacle:
-        raise ModelError(found.obstacle)
+    found.refuse_unread()
     return Ensemble(programs, values, found.values.system, plan, found.members or tuple(system.compartments), seed)

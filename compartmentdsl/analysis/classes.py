@@ -35,6 +35,13 @@ def head_counts(values: Values, state: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
+def by_compartment(values: Values, state: Mapping[str, float], most: int) -> dict[str, float]:
+    """A state for a table of at most so many rows. Past that, each compartment's classes are added up."""
+    if len(state) <= most:
+        return dict(state)
+    return {name + " (total)" * (name not in state): total for name, total in head_counts(values, state).items()}
+
+
 class Classes:
     def __init__(self, values: Values) -> None:
         system, count = values.system, 0

@@ -55,6 +55,13 @@ class Field:
         return system, Jacobian(system, formulas, list(system.compartments))
 
 
+def rates_of(values: Values, memo: dict[Any, Any]) -> Rates:
+    """The field is compiled once for each model."""
+    if "field" not in memo:
+        memo["field"] = Field(values.system)
+    return Rates(memo["field"], values)
+
+
 class Rates:
     """A field with values for its parameters, for one thread."""
 

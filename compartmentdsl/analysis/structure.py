@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..diagnostics import Diagnostic, error, suggest
+from ..diagnostics import Diagnostic, ModelError, error, suggest
 from ..system.description import Flow, Named, System
 from ..system.values import Values
 from .lags import without_history
@@ -34,6 +34,11 @@ class Structure:
     @property
     def infected(self) -> tuple[str, ...]:
         return self.members if self.is_epidemic else ()
+
+    def refuse_unread(self) -> None:
+        """For the analyses that need the equations as flows, but need not know which of them are births."""
+        if self.values.system.equations and self.obstacle:
+            raise ModelError(self.obstacle)
 
     def drivers(self, flow: Flow) -> tuple[str, ...]:
         """The infected compartments that an infection, or shedding, grows with."""

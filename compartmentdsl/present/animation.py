@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -28,8 +27,7 @@ def animate(table: Table, path: Path) -> None:
     names = [name for name in table.layout.slices if _is_shown(table, name)][:_MOST_PANELS]
     if not names:
         raise error("E403", "a .gif shows densities along a continuous axis, and there are none", None, "use .png")
-    columns = min(len(names), 2 if len(names) == 4 else 3)
-    rows = math.ceil(len(names) / columns)
+    rows, columns = style.grid_shape(len(names))
     figure = Figure((1 + 4.2 * columns, 0.6 + 3.2 * rows), dpi=90, layout="constrained")
     canvas: Any = FigureCanvasAgg(figure)
     panels = [_panel(table, name, figure.add_subplot(rows, columns, at)) for at, name in enumerate(names, 1)]

@@ -31,8 +31,7 @@ def draw_branches(dial: Dial, low: float, high: float, result: Bifurcations, fig
     values, late = dial.values, attractor(dial, low, high)
     shown = {key.partition("[")[0] for branch in result.branches for key in branch.states}
     names = [name for name in values.system.compartments if name in shown or not shown][:_PANELS]
-    columns = min(len(names), 2 if len(names) == 4 else 3)
-    rows = -(-len(names) // columns)
+    rows, columns = style.grid_shape(len(names))
     figure.set_size_inches(2.6 + 3.4 * columns, 1.4 + 2.8 * rows)
     figure.set_layout_engine("constrained")
     legend = {}

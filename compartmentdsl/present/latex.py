@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from ..diagnostics import printable
 from ..system.algebra import add, addends, all_of, choose, conjuncts, div, mul, neg, op, operands, sub
 from ..system.description import STEP, End, Event, Schedule, all_stages, is_internal
 from ..system.dynamics import dynamics
 from ..system.expressions import ONE, ZERO, Axis, Const, Data, Expr, Op, Ref, own, transform
 from ..system.fluxes import LEAVING
 from ..system.values import Values
-from . import latex_space
+from . import latex_space, summary
 from .latex_notation import Latex, Row, escaped
 from .notation import Level, within
 
@@ -36,9 +35,7 @@ def sections(values: Values) -> dict[str, list[Row]]:
 
 
 def equations(values: Values) -> str:
-    system = values.system
-    title = printable(": ".join(filter(None, [system.name, system.title])))
-    blocks = [f"% {title}\n% This needs \\usepackage{{amsmath}}.\n"]
+    blocks = [f"% {summary.heading(values)}\n% This needs \\usepackage{{amsmath}}.\n"]
     for heading, rows in sections(values).items():
         body = " \\\\\n".join(f"  {_aligned(row)}" for row in rows)
         blocks.append(f"% {heading}\n\\begin{{align*}}\n{body}\n\\end{{align*}}\n")

@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from operator import itemgetter
 
-from ..analysis.classes import head_counts
+from ..analysis.classes import by_compartment
 from ..analysis.dials import Dial
 from ..analysis.invasion.r0 import Working
 from ..analysis.results import Bifurcations, Equilibria, Growth, Report, Reproduction
@@ -44,13 +44,6 @@ def _table(
     count = count or len(rows)
     more = [f"  and {count - _ROWS:,} more; `--json` has all"] * (count > _ROWS)
     return [title, *aligned([*([head] if head else []), *rows[:_ROWS]], right), *more]
-
-
-def _by_compartment(values: Values, state: Mapping[str, float]) -> dict[str, float]:
-    """Many classes are added up."""
-    if len(state) <= _ROWS:
-        return dict(state)
-    return {name + " (total)" * (name not in state): total for name, total in head_counts(values, state).items()}
 
 
 def _some(names: Sequence[str]) -> str:
@@ -93,7 +86,7 @@ def r0_report(values: Values, result: Reproduction) -> str:
         for flow in working.structure.new
     }
     named = any(row[0] for row in flows)
-    reference = _by_compartment(values, result.infection_free_state)
+    reference = by_compartment(values, result.infection_free_state, _ROWS)
     matrix = (
         []
         if working.matrix is None
@@ -165,7 +158,7 @@ def growth_report(values: Values, result: Growth) -> str:
 
 def _state_rows(values: Values, states: Iterable[Mapping[str, float]]) -> list[list[str]]:
     """A column for each state."""
-    columns = [_by_compartment(values, state) for state in states]
+    columns = [by_compartment(values, state, _ROWS) for state in states]
     return [[name, *(number(column[name]) for column in columns)] for name in (columns[0] if columns else ())]
 
 
@@ -196,7 +189,7 @@ def branch_report(dial: Dial, result: Bifurcations) -> str:
     values, name = dial.values, printable(dial.name)
 
     def where(state: Mapping[str, float]) -> str:
-        return _some([f"{key} = {number(value)}" for key, value in _by_compartment(values, state).items()])
+        return _some([f"{key} = {number(value)}" for key, value in by_compartment(values, state, _ROWS).items()])
 
     points = [(point.kind, f"{name} = {number(point.value)}", where(point.state)) for point in result.points]
     curves = []

@@ -34,9 +34,14 @@ def new_figure(figure: Any) -> Any:
     return pyplot.figure()
 
 
+def grid_shape(panels: int) -> tuple[int, int]:
+    """The rows and columns for so many panels: three abreast, but four in a square."""
+    columns = min(panels, 2 if panels == 4 else 3)
+    return math.ceil(panels / columns), columns
+
+
 def lay_out(figure: Any, panels: Sequence[Panel], title: str) -> Any:
-    columns = 1 if len(panels) == 1 else 2 if len(panels) in (2, 4) else 3
-    rows = math.ceil(len(panels) / columns)
+    rows, columns = grid_shape(len(panels))
     figure.set_size_inches((7, 4.6) if len(panels) == 1 else (PANEL_INCHES[0] * columns, 0.3 + PANEL_INCHES[1] * rows))
     figure.set_layout_engine("constrained")
     for at, panel in enumerate(panels, 1):

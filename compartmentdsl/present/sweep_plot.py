@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -24,8 +23,7 @@ def draw_sweep(table: SweepTable, figure: Any) -> Any:
     is_grid = len(varied) == 2 and len(levels[varied[0]]) * len(levels[varied[1]]) <= len(table.rows)
     left_out = len(measures) < len(table.headings) - table.varied or len(varied) > _MOST_PARAMETERS
     if len(varied) == 1 or is_grid:
-        columns = min(len(measures), 2 if len(measures) == 4 else 3)
-        rows = math.ceil(len(measures) / columns)
+        rows, columns = style.grid_shape(len(measures))
         figure.set_size_inches(1.6 + 4.2 * columns, 0.9 + 3.2 * rows)
         short, long = (
             sorted(varied, key=lambda at: len(levels[at]))[0],

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from ..analysis.classes import head_counts
+from ..analysis.classes import by_compartment
 from ..analysis.invasion.generations import generations
 from ..analysis.invasion.r0 import Working, reproduction
 from ..analysis.results import Reproduction
@@ -93,8 +93,7 @@ def _new(steps: Working) -> Html | None:
 
 
 def _state(values: Values, state: Mapping[str, float]) -> Html:
-    if len(state) > _MOST_ROWS:
-        state = {name + " (total)" * (name not in state): total for name, total in head_counts(values, state).items()}
+    state = by_compartment(values, state, _MOST_ROWS)
     return table([], ([tag("code", name), number(value)] for name, value in state.items()), [1])
 
 

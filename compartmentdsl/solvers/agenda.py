@@ -213,8 +213,4 @@ class Agenda:
             raise self._chatter(event, "fires again and again with no time between")
 
     def _chatter(self, event: Event, how: str) -> RunError:
-        text = next((schedule.text for schedule in event.schedules if schedule.when), event.label)
-        hint = "leave a gap between the level that turns a thing on and the level that turns it off"
-        return RunError(
-            Diagnostic("E504", f"`{text}` chatters at t = {self._stepper.run.t:g}: it {how}", event.span, hint)
-        )
+        return RunError(faults.chatter(event, f"at t = {self._stepper.run.t:g}", how))

@@ -206,3 +206,9 @@ def below_zero(now: Moment, position: int, when: float) -> Diagnostic:
 def overdrawn(element: str, flow: str, span: Span | None, t: float) -> Diagnostic:
     hint = "nothing is clipped; a flow that must stop when its source is empty needs to be in proportion to it"
     return Diagnostic("W104", f"`{flow}` drives `{element}` below zero at t = {t:g}", span, hint)
+
+
+def chatter(event: Event, when: str, how: str) -> Diagnostic:
+    text = next((schedule.text for schedule in event.schedules if schedule.when), event.label)
+    hint = "leave a gap between the level that turns a thing on and the level that turns it off"
+    return Diagnostic("E504", f"`{text}` chatters {when}: it {how}", event.span, hint)

@@ -47,8 +47,7 @@ def generations(
     settled = ("generations", infected, new)  # the structure of an epidemic in flows does not depend on the numbers
     if (key := memo.get(settled)) is None:
         found = structure(values, infected, new)
-        if found.values.system.equations and found.obstacle:
-            raise ModelError(found.obstacle)
+        found.refuse_unread()
         flows = found.values.system.flows
         key = ("generations", found.members, found.is_chosen, found.new, flows, str(found.obstacle))
         if key not in memo:

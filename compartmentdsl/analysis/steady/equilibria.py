@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...diagnostics import ModelError, counted, error, listing
+from ...diagnostics import counted, error, listing
 from ...system.values import Values
 from ...tables.arrays import Floats
 from ..classes import Classes
-from ..field import SMALL, Field, Rates
+from ..field import SMALL, Field, Rates, rates_of
 from ..invasion.generations import timeless
 from ..results import Equilibria, Equilibrium, State
 from ..structure import structure
@@ -33,11 +33,8 @@ class Problem(NamedTuple):
 
 
 def problem(values: Values, memo: dict[Any, Any]) -> Problem:
-    if "field" not in memo:
-        memo["field"] = Field(values.system)
-    rates, found = memo["field"].at(values), structure(values)
-    if found.values.system.equations and found.obstacle:
-        raise ModelError(found.obstacle)
+    rates, found = rates_of(values, memo), structure(values)
+    found.refuse_unread()
     balance, notes = Balance(rates, found.values.system), timeless(values)
     if values.system.lags:
         _refuse_hidden_totals(rates, balance)

@@ -16,7 +16,7 @@ from ...system.description import CLOCK
 from ...system.values import Values
 from ...tables.arrays import Floats
 from ..classes import Classes
-from ..field import SMALL, Field, Rates
+from ..field import SMALL, Rates, rates_of
 from ..flat import formulas_of, reads_time
 from ..structure import structure
 from .stability import margins
@@ -49,9 +49,7 @@ class Plane:
         own = [formulas[values.states.locate(at)[0]] for at in self.chosen]
         if CLOCK in system.reads(*own):
             raise NotClosed("the rates depend on the time")
-        if "field" not in memo:
-            memo["field"] = Field(system)
-        self._rates: Rates = memo["field"].at(values)
+        self._rates = rates_of(values, memo)
         self._start = np.array(self._rates.values.initial)
         self._totals = _totals(self._rates)
         self._others = np.setdiff1d(np.arange(self._rates.size), self.chosen)

@@ -30,10 +30,7 @@ def cause(process: Process, run: record.Handle, arrays: Mapping[str, Any], statu
         return fault
     if status == record.CHATTER:
         event = values.system.events[run.culprit]
-        text = next((schedule.text for schedule in event.schedules if schedule.when), event.label)
-        message = f"`{text}` chatters {moment(run)}: it turns true again and again at one instant"
-        hint = "leave a gap between the level that turns a thing on and the level that turns it off"
-        return Diagnostic("E504", message, event.span, hint)
+        return faults.chatter(event, moment(run), "turns true again and again at one instant")
     if status == record.TOO_MANY:
         span = values.system.states[values.states.locate(run.culprit)[0]].span
         message = (
