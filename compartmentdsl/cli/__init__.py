@@ -5,7 +5,7 @@ from __future__ import annotations
 import gc
 import os
 
-from . import analyses, front, library, lsp, run, showing, studies  # noqa: F401 (each adds its commands to the group)
+from . import analyses, library, lsp, run, showing, studies  # noqa: F401 (each adds its commands to the group)
 from .group import pop
 from .terminal import guarded
 

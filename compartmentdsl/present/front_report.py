@@ -1,17 +1,16 @@
-"""What `pop front` prints and draws."""
+"""What `pop front` prints."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from ..analysis.front import Track
 from ..analysis.results import Front
 from ..system.values import Values
-from . import style
+from .front_plot import draw_front
 from .reports import page
-from .summary import heading, number
+from .summary import number
 
 
 def presented(values: Values, found: Front) -> Front:
@@ -21,23 +20,4 @@ def presented(values: Values, found: Front) -> Front:
         f"speed = {number(found.speed)}  (measured: {track.name} {moves} along {track.axis})",
         f"linear speed = {'none' if found.linear_speed is None else number(found.linear_speed)}",
     ]
-    return replace(found, _text=page(values, found, lines), _draw=partial(_draw, values, track), _working=None)
-
-
-def _draw(values: Values, track: Track, found: Front, figure: Any) -> Any:
-    figure = style.new_figure(figure)
-    figure.set_size_inches(9.6, 3.9)
-    figure.set_layout_engine("constrained")
-    shapes, path = figure.subplots(1, 2)
-    style.draw_profiles(shapes, values.centres(track.axis), track.t, track.profiles)
-    shapes.set(xlabel=track.axis, ylabel=style.axis_label(style.described(values.system, track.name)))
-    path.plot(track.t, track.positions, color=style.BLUE, label="front")
-    late = track.late
-    path.plot(track.t[late], track.positions[late], color=style.BLUE, linewidth=4, label=f"speed {found.speed:.4g}")
-    if found.linear_speed is not None:
-        line = track.positions[-1] + track.side * found.linear_speed * (track.t - track.t[-1])
-        path.plot(track.t, line, "--", color=style.RED, label=f"linear speed {found.linear_speed:.4g}")
-    path.set(xlabel=style.time_label(values.system), ylabel=f"place of the front, {track.axis}")
-    style.legend_above(path, *path.get_legend_handles_labels())
-    style.plain(path)
-    return style.titled(figure, heading(values))
+    return replace(found, _text=page(values, found, lines), _draw=partial(draw_front, values, track), _working=None)

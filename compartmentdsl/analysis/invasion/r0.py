@@ -43,13 +43,7 @@ def reproduction(
 ) -> Reproduction:
     structure, found, classes = analysis.structure, analysis.find(values, with_vectors=True), Classes(values)
     notes = [*analysis.assumptions(values), *found.reference.notes, *_remarks(analysis, values, found)]
-    try:
-        at_start = analysis.radius_at(values, values.start, values.initial)
-    except ModelError as fault:
-        at_start = None
-        notes.append(f"There is no R_start: {fault.diagnostics[0].message.removesuffix(', so there is no R0')}.")
-    if analysis.is_periodic and any(flow in structure.new for flow in structure.plain.pulses):
-        at_start = None
+    at_start = _at_start(analysis, values, notes)
     infected = infects = matrix = None
     entry_states: list[str] = []
     if vectors := found.vectors or _eigenvectors(found):
@@ -95,6 +89,17 @@ def reproduction(
     if types:
         extras["type_reproduction"] = _type_reproduction(analysis, values, found, classes, types, notes)
     return replace(result, **extras)
+
+
+def _at_start(analysis: Generations, values: Values, notes: list[str]) -> float | None:
+    """R_start. Where new cases come in pulses, no single instant tells."""
+    try:
+        radius = analysis.radius_at(values, values.start, values.initial)
+    except ModelError as fault:
+        notes.append(f"There is no R_start: {fault.diagnostics[0].message.removesuffix(', so there is no R0')}.")
+        return None
+    structure = analysis.structure
+    return None if analysis.is_periodic and any(flow in structure.new for flow in structure.plain.pulses) else radius
 
 
 def _eigenvectors(found: Found) -> Vectors | None:

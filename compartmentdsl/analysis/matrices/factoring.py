@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from ...diagnostics import ModelError, error
-from ...solvers.sparse import elimination_cost, least_degree_first
+from ...solvers.ordering import elimination_cost, least_degree_first
 from ...tables.arrays import Floats
 
 CHEAP, AFFORDABLE = 2e9, 1e11  # multiplications in one factorisation
