@@ -7,7 +7,7 @@ from ..solvers.plan import Plan
 from ..solvers.programs import Programs
 from ..solvers.stochastic.ensemble import Ensemble
 from ..system.values import Values
-from .structure import structure
+from .flows.structure import structure
 
 
 def ensemble(programs: Programs, values: Values, plan: Plan, seed: int) -> Ensemble:

@@ -15,7 +15,7 @@ from ..system.description import End, Flow, Movement, Schedule, System, is_inter
 from ..system.events import settable
 from ..system.expressions import ONE, Axis, Const, Expr, Index, Ref, own, substitute
 from ..system.values import Values
-from .structure import structure
+from .flows.structure import structure
 
 OUTSIDE = "(outside)"  # the node that births come from and deaths go to
 

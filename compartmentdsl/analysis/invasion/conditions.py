@@ -9,9 +9,9 @@ import numpy as np
 from ...diagnostics import ModelError, error, listing
 from ...system.values import Values
 from ..classes import Classes
+from ..flows.structure import Structure
 from ..matrices.factoring import Solver
 from ..matrices.splitting import Splitting, components
-from ..structure import Structure
 from .linearised import flow_between
 
 _ROUNDING = 1e-12

@@ -13,13 +13,13 @@ from ...system.description import STEP, Named
 from ...system.values import Values
 from ...tables.arrays import Floats
 from ..flat import reads_time
+from ..flows.roles import recurring
+from ..flows.structure import Structure, structure
 from ..lags import distinct_lags, without_history
 from ..matrices import perron
 from ..matrices.factoring import Solver
 from ..matrices.pencil import Pencil, Unsuited
 from ..matrices.splitting import Splitting
-from ..roles import recurring
-from ..structure import Structure, structure
 from .conditions import check, never_left, refuse_overdrawing, refuse_sinks
 from .linearised import Linearised
 from .profiles import self_consistent

@@ -12,7 +12,7 @@ from dataclasses import replace
 from ...system.algebra import factors, fraction, op, operands, sub
 from ...system.description import Definition, System
 from ...system.expressions import ONE, Const, Expr, Op, Ref
-from ..vanishing import Vanishing
+from ..flows.vanishing import Vanishing
 from .profiles import weighted_cell
 
 

@@ -22,9 +22,9 @@ from ...system.functions import KINKS
 from ...system.values import Values
 from ...tables.arrays import Floats
 from .. import lags
+from ..flows.structure import Structure
 from ..matrices.pencil import Pencil
 from ..matrices.splitting import Splitting
-from ..structure import Structure
 from .held import Holder
 from .profiles import profile_of
 

@@ -13,7 +13,7 @@ from ...system.dynamics import effect
 from ...system.expressions import ONE
 from ...system.values import Values
 from ...tables.arrays import Floats
-from ..structure import Structure
+from ..flows.structure import Structure
 
 Routes = dict[str, list[tuple[Flow, End]]]
 

@@ -9,8 +9,8 @@ from ...system.description import START, STEP, End, Event, Flow, Schedule, Syste
 from ...system.dynamics import dynamics, effect
 from ...system.expressions import ONE, ZERO, Const, Expr, Ref
 from ..flat import flattened
-from ..roles import recurring
-from ..structure import Structure
+from ..flows.roles import recurring
+from ..flows.structure import Structure
 
 # States that never change: the factor on new infections, 0 to hold the uninfected still, and a rate at which all the
 # infected are taken away, which keeps a fast growth within the range of numbers.

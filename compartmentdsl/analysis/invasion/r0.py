@@ -15,10 +15,10 @@ from ...system.values import Values
 from ...tables.arrays import Floats
 from ..classes import Classes
 from ..dials import Dial, crossing, elasticities
+from ..flows.structure import Structure
 from ..matrices import perron
 from ..matrices.splitting import reached
 from ..results import Block, Reproduction
-from ..structure import Structure
 from .conditions import multiplying
 from .generations import Found, Generations, Vectors
 

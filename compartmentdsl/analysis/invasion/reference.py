@@ -17,8 +17,8 @@ from ...system.values import Values
 from ...tables.arrays import Floats
 from ...tables.sparse import Sparse
 from ..flat import flattened, formulas_of, frozen, upstream
+from ..flows.structure import Structure
 from ..settling import Outcome, Settler
-from ..structure import Structure
 from .origins import origins, returned
 
 

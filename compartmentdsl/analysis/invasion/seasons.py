@@ -21,10 +21,10 @@ from ...system.values import Values
 from ...tables.arrays import Floats
 from ..classes import Classes
 from ..flat import Runner
+from ..flows.roles import recurring
+from ..flows.structure import Structure
 from ..matrices.factoring import not_converged
 from ..matrices.splitting import components, members
-from ..roles import recurring
-from ..structure import Structure
 from .conditions import stuck
 from .orbit import orbit
 from .periodic import one_period

@@ -11,9 +11,9 @@ from ...system.values import Values
 from ...tables.arrays import Floats
 from ..classes import Classes
 from ..field import SMALL, Field, Rates, rates_of
+from ..flows.structure import structure
 from ..invasion.generations import timeless
 from ..results import Equilibria, Equilibrium, State
-from ..structure import structure
 from . import stability
 from .balance import Balance
 from .search import Search

@@ -18,7 +18,7 @@ from ...tables.arrays import Floats
 from ..classes import Classes
 from ..field import SMALL, Rates, rates_of
 from ..flat import formulas_of, reads_time
-from ..structure import structure
+from ..flows.structure import structure
 from .stability import margins
 from .totals import conserved
 

@@ -11,12 +11,12 @@ import math
 import numpy as np
 
 from ...compiler.kernel import Bound, address_of
-from ...system import apart
 from ...system.description import Definition
 from ...tables.arrays import Floats
 from ..programs import routines
 from ..stepper import Stepper
 from ..times import grid
+from . import apart
 from .terms import Formulas
 
 

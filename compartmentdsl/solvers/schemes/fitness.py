@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from ...diagnostics import Diagnostic, ModelError, Span
-from ...system import apart
 from ...system.description import Movement
 from ...system.tangents import DIRECTION
 from ...system.values import Values
+from . import apart
 
 
 def misfit(method: str, why: str, span: Span | None, other: str) -> Diagnostic:

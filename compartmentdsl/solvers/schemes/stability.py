@@ -9,11 +9,11 @@ import numpy as np
 
 from ...compiler.kernel import Bound
 from ...diagnostics import Diagnostic, RunError, Span
-from ...system import apart
 from ...system.algebra import mul, op, total
 from ...system.description import Definition, System
 from ...system.expressions import ZERO, Const
 from ..stepper import Stepper
+from . import apart
 from .terms import Formulas
 
 

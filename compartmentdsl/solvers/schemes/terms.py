@@ -14,11 +14,11 @@ import numpy as np
 
 from ...compiler.kernel import Bound, Kernel
 from ...diagnostics import Span
-from ...system import apart
 from ...system.algebra import add
 from ...system.description import Definition, System
 from ...system.values import Values
 from ...tables.arrays import Floats
+from . import apart
 
 
 class Formulas:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..system.algebra import addends, op, total
-from ..system.description import System
-from ..system.expressions import ZERO, Const, Expr, Index, Listed, Op, Reduce, Ref, substitute
-from ..system.functions import CURVES, ON_ARRAYS
-from ..system.terms import spelling
+from ...system.algebra import addends, op, total
+from ...system.description import System
+from ...system.expressions import ZERO, Const, Expr, Index, Listed, Op, Reduce, Ref, substitute
+from ...system.functions import CURVES, ON_ARRAYS
+from .terms import spelling
 
 _SAMPLES = 64
 

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..diagnostics import Span
-from .algebra import add, addends, all_of, choose, div, mul, neg, negation, op, operands, sub, summed, total
+from ...diagnostics import Span
+from ...system.algebra import add, addends, all_of, choose, div, mul, neg, negation, op, operands, sub, summed, total
+from ...system.description import End, Flow, System
+from ...system.evaluate import Evaluator
+from ...system.expressions import ONE, ZERO, Const, Expr, Index, Ref, ordered, substitute
+from ...system.fluxes import on_the_grid, per_head
 from .changes import Change, Group, collected
-from .description import End, Flow, System
-from .evaluate import Evaluator
-from .expressions import ONE, ZERO, Const, Expr, Index, Ref, ordered, substitute
-from .fluxes import on_the_grid, per_head
 from .terms import Expansion, merged, multiplied
 
 _SLACK = Const(1e-12)

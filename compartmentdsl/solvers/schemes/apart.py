@@ -6,14 +6,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Literal
 
-from .algebra import add, choose, div, mul, neg, op, total
-from .derivative import Gradients
-from .description import Definition, Flow, Movement, System
-from .dynamics import dynamics
-from .expressions import ONE, ZERO, Axis, Const, Expr, Index, Ref, substitute, transform
-from .fluxes import on_the_grid
-from .gather import gather
-from .readings import Readings, is_edge
+from ...system.algebra import add, choose, div, mul, neg, op, total
+from ...system.derivative import Gradients
+from ...system.description import Definition, Flow, Movement, System
+from ...system.dynamics import dynamics
+from ...system.expressions import ONE, ZERO, Axis, Const, Expr, Index, Ref, substitute, transform
+from ...system.fluxes import on_the_grid
+from ...system.gather import gather
+from ...system.readings import Readings, is_edge
 
 Side = Literal["first", "last"]
 ENDS: tuple[Side, Side] = ("first", "last")

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..diagnostics import Span
-from .algebra import mul, neg, op, operands, sub, summed
-from .description import Equation, System
-from .expressions import ZERO, Axis, Expr, Index, Ref, fresh, ordered, shift, substitute, walk
-from .fluxes import on_the_grid
+from ...diagnostics import Span
+from ...system.algebra import mul, neg, op, operands, sub, summed
+from ...system.description import Equation, System
+from ...system.expressions import ZERO, Axis, Expr, Index, Ref, fresh, ordered, shift, substitute, walk
+from ...system.fluxes import on_the_grid
 from .terms import Expansion, Powers, Term, multiplied, spelling
 
 

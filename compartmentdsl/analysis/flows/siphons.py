@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from ..system.description import Flow
-from ..system.expressions import ONE, Expr
+from ...system.description import Flow
+from ...system.expressions import ONE, Expr
 from .vanishing import Vanishing
 
 Names = frozenset[str]

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from .. import limits
-from .algebra import addends, factors, fraction, is_condition, negation, op, operands, total
-from .description import System
-from .expressions import ONE, ZERO, Axis, Const, Data, Expr, Index, Op, Reduce, Ref, refs, substitute
+from ... import limits
+from ...system.algebra import addends, factors, fraction, is_condition, negation, op, operands, total
+from ...system.description import System
+from ...system.expressions import ONE, ZERO, Axis, Const, Data, Expr, Index, Op, Reduce, Ref, refs, substitute
 
 Powers = tuple[tuple[Expr, int], ...]
 Polynomial = dict[Powers, float]

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Set
 from dataclasses import replace
 
-from ..system.algebra import addends, factors, fraction, operands
-from ..system.description import Flow, System, is_internal
-from ..system.evaluate import literal
-from ..system.expressions import Expr, Ref, transform, walk
-from ..system.terms import Expansion, TooManyTerms, multiplied, spelling
-from .lags import undelayed
+from ...system.algebra import addends, factors, fraction, operands
+from ...system.description import Flow, System, is_internal
+from ...system.evaluate import literal
+from ...system.expressions import Expr, Ref, transform, walk
+from ..lags import undelayed
+from .terms import Expansion, TooManyTerms, multiplied, spelling
 
 
 def is_delayed(system: System, flux: Expr) -> bool:

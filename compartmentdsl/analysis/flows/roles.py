@@ -6,16 +6,16 @@ from collections.abc import Iterable
 
 import networkx as nx
 
-from ..diagnostics import Diagnostic, listing
-from ..system.algebra import choose, mul
-from ..system.description import Event, Flow, Named, System
-from ..system.equations import Reading, as_flows
-from ..system.evaluate import Evaluator, literal
-from ..system.expressions import ONE, ZERO, Expr, ordered
-from ..system.terms import TooManyTerms
-from ..system.values import Values
+from ...diagnostics import Diagnostic, listing
+from ...system.algebra import choose, mul
+from ...system.description import Event, Flow, Named, System
+from ...system.evaluate import Evaluator, literal
+from ...system.expressions import ONE, ZERO, Expr, ordered
+from ...system.values import Values
+from .equations import Reading, as_flows
 from .kin import counted_with, halves, handed_over, is_delayed, outline, relayed
 from .siphons import Inflow, Names, Siphons, inflow
+from .terms import TooManyTerms
 from .vanishing import Vanishing
 
 

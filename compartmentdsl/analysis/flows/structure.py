@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..diagnostics import Diagnostic, ModelError, error, suggest
-from ..system.description import Flow, Named, System
-from ..system.values import Values
-from .lags import without_history
+from ...diagnostics import Diagnostic, ModelError, error, suggest
+from ...system.description import Flow, Named, System
+from ...system.values import Values
+from ..lags import without_history
 from .roles import Search, flux_of
 from .siphons import Names, inflow
 from .vanishing import Vanishing
