@@ -89,7 +89,7 @@ class Model:
         return f"<Model {self.name}: {', '.join(self._values.system.compartments)}>"
 
     def _repr_svg_(self) -> str:
-        from .present.diagram import rendered
+        from .present.diagrams.diagram import rendered
 
         return rendered(self.diagram(), "svg").decode()
 
@@ -212,7 +212,7 @@ class Model:
     def branch(self, param: str, start: float | None = None, stop: float | None = None) -> Bifurcations:
         """The equilibria and their bifurcations as a parameter goes through a range, by default its declared one."""
         from .analysis.steady.branches import bifurcations, checked_range
-        from .present.branch_plot import draw_branches
+        from .present.figures.branch_plot import draw_branches
         from .present.reports import branch_report
 
         dial = self._dial(param)
@@ -369,7 +369,7 @@ class Model:
 
     def diagram(self, *, expand: bool = False) -> Any:
         """The flux diagram, as a graphviz Digraph. With `expand`, each class has a node."""
-        from .present.diagram import digraph
+        from .present.diagrams.diagram import digraph
 
         return digraph(self._values, expand)
 

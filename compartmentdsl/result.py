@@ -73,8 +73,8 @@ class Result:
 
     def plot(self, figure: Any = None) -> Any:
         """A matplotlib Figure that suits the model's shape."""
-        from .present.plots import draw_run
-        from .present.style import new_figure
+        from .present.figures.plots import draw_run
+        from .present.figures.style import new_figure
 
         return draw_run(self._table, new_figure(figure))
 

@@ -8,7 +8,8 @@ from typing import Any
 import click
 
 from ..model import Model
-from ..present import plots, saving
+from ..present import saving
+from ..present.figures import plots
 from .group import FILE, json_flag, pop, report, run_flags, save_figure, takes_model
 from .terminal import progress
 

@@ -9,7 +9,8 @@ from typing import Any
 import click
 
 from ..model import Model
-from ..present import csv_text, plots, saving
+from ..present import csv_text, saving
+from ..present.figures import plots
 from ..solvers.plan import METHODS
 from .group import FILE, pop, run_flags, save_figure, takes_model
 from .terminal import deliver, progress, say, tidying_up

@@ -10,7 +10,8 @@ import click
 
 from ..diagnostics import error
 from ..model import Model
-from ..present import csv_text, plots, saving, summary
+from ..present import csv_text, saving, summary
+from ..present.figures import plots
 from .group import FILE, pop, run_flags, save_figure, takes_model
 from .terminal import deliver, say, tidying_up
 
@@ -30,8 +31,8 @@ def check(model: Model) -> None:
 @click.option("--expand", is_flag=True, help="Draw a node for each class.")
 def diagram(model: Model, output: Path | None, language: str | None, expand: bool) -> None:
     """Draw the flux diagram."""
-    from ..present import diagram as pictures
-    from ..present.mermaid import mermaid
+    from ..present.diagrams import diagram as pictures
+    from ..present.diagrams.mermaid import mermaid
 
     suffix = output.suffix.lower() if output else ""
     if output:
@@ -92,7 +93,7 @@ def compile_(model: Model, to: str, output: Path | None) -> None:
             say(f"note: {note}")
         deliver(csv_text.labelled(found.names, found.array), output)
     elif to == "latex":
-        from ..present.latex import equations
+        from ..present.formulas.latex import equations
 
         deliver([equations(model._values)], output)
     elif to == "sbml":
@@ -100,7 +101,7 @@ def compile_(model: Model, to: str, output: Path | None) -> None:
 
         deliver([sbml_of(model._values)], output)
     else:
-        from ..present.python_module import module
+        from ..present.formulas.python_module import module
 
         deliver([module(model._values)], output)
 

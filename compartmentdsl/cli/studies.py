@@ -12,7 +12,8 @@ import click
 
 from ..diagnostics import error, printable
 from ..model import Model
-from ..present import plots, saving
+from ..present import saving
+from ..present.figures import plots
 from .group import FILE, json_flag, pop, report, run_flags, save_figure, takes_model
 from .terminal import deliver, progress, say
 

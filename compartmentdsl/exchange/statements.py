@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from ..present.notation import Level, Notation, Piece
+from ..present.formulas.notation import Level, Notation, Piece
 from ..system.expressions import Const, Expr, Op, Ref
 from .network import CALL, Network
 

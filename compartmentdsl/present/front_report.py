@@ -8,7 +8,7 @@ from functools import partial
 from ..analysis.front import Track
 from ..analysis.results import Front
 from ..system.values import Values
-from .front_plot import draw_front
+from .figures.front_plot import draw_front
 from .reports import page
 from .summary import number
 

@@ -14,7 +14,7 @@ from ..analysis.invasion.r0 import Working
 from ..analysis.results import Bifurcations, Equilibria, Growth, Report, Reproduction
 from ..diagnostics import counted, printable
 from ..system.values import Values
-from .notation import as_text
+from .formulas.notation import as_text
 from .summary import aligned, heading, number
 
 _ROWS = 20

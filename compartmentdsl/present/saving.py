@@ -13,7 +13,7 @@ import numpy as np
 from ..diagnostics import error, listing
 from ..files import reason, replacing
 from . import csv_text
-from .animation import animate
+from .figures.animation import animate
 from .table import Table
 
 RESULT_FORMATS = (".csv", ".npz", ".nc", ".gif")

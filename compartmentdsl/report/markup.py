@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from ..diagnostics import Diagnostic, Fault, printable, render
 from ..present import summary
-from ..present.style import PANEL_INCHES, Panel
+from ..present.figures.style import PANEL_INCHES, Panel
 
 _ONE_AT_A_TIME = threading.Lock()  # Matplotlib's settings are global
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "pop"}  # text stays text, and a page comes out the same each time

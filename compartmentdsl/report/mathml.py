@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element
 
 from latex2mathml.converter import convert_to_element
 
-from ..present.latex_notation import Row
-from ..present.typeset import GREEK
+from ..present.formulas.latex_notation import Row
+from ..present.formulas.typeset import GREEK
 from .markup import Html, joined, tag
 
 # The converter does not undo escapes inside text, so each piece of text goes round it, and a number stands in.

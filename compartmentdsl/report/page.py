@@ -11,8 +11,8 @@ from typing import Any
 from .. import __version__
 from ..diagnostics import Fault, Source, counted
 from ..language.declarations import Declarations
-from ..present import latex
-from ..present.diagram import DRIVE, PULSE, TINT, digraph, rendered
+from ..present.diagrams.diagram import DRIVE, PULSE, TINT, digraph, rendered
+from ..present.formulas import latex
 from ..solvers.plan import plan
 from ..solvers.programs import Programs
 from ..system.description import STEP, is_internal

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..diagnostics import counted
-from ..present.latex_notation import Latex
-from ..present.notation import as_text
+from ..present.formulas.latex_notation import Latex
+from ..present.formulas.notation import as_text
 from ..system.description import is_internal
 from ..system.expressions import Data, Listed, Ref, walk
 from ..system.values import Values

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from ..analysis.steady.plane import natural_plane
 from ..diagnostics import Diagnostic, Fault, error, span_of
-from ..present import style
-from ..present.phase_plot import Portrait, draw_portrait
-from ..present.plots import draw_run
-from ..present.scenario_plot import compared, draw_side_by_side
+from ..present.figures import style
+from ..present.figures.phase_plot import Portrait, draw_portrait
+from ..present.figures.plots import draw_run
+from ..present.figures.scenario_plot import compared, draw_side_by_side
 from ..solvers.programs import Programs
 from ..system.values import Values
 from .portraits import portrait

@@ -13,9 +13,9 @@ from ..analysis.steady.equilibria import equilibria
 from ..analysis.steady.plane import NotClosed, Plane
 from ..analysis.steady.stability import margins
 from ..diagnostics import Diagnostic, ModelError, counted, error, listing, suggest
-from ..present.phase_plot import Portrait, window
-from ..present.plots import total_label
-from ..present.style import check_size, described
+from ..present.figures.phase_plot import Portrait, window
+from ..present.figures.plots import total_label
+from ..present.figures.style import check_size, described
 from ..present.table import Table
 from ..solvers.programs import Programs
 from ..system.values import Values

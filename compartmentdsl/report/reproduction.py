@@ -9,7 +9,7 @@ from ..analysis.invasion.generations import generations
 from ..analysis.invasion.r0 import Working, reproduction
 from ..analysis.results import Reproduction
 from ..diagnostics import Fault, listing
-from ..present.latex_notation import Latex
+from ..present.formulas.latex_notation import Latex
 from ..solvers.programs import Programs
 from ..system.values import Values
 from .markup import Content, Html, joined, number, prose, table, tag

@@ -8,10 +8,10 @@ from typing import Any
 
 from ..analysis.steady.plane import natural_plane
 from ..diagnostics import Fault
-from ..present import plots
-from ..present.phase_plot import draw_portrait
-from ..present.scenario_plot import overlays
-from ..present.style import COLOURS
+from ..present.figures import plots
+from ..present.figures.phase_plot import draw_portrait
+from ..present.figures.scenario_plot import overlays
+from ..present.figures.style import COLOURS
 from ..present.table import Table
 from ..solvers.programs import Programs
 from ..system.values import Values

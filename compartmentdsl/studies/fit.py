@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..diagnostics import Diagnostic, Fault, ModelError, counted, error, listing, suggest
-from ..present.fit_plot import Panel, draw_fit
+from ..present.figures.fit_plot import Panel, draw_fit
 from ..present.fit_report import fit_report
 from ..tables.arrays import Floats
 from . import doubts

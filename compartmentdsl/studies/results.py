@@ -8,7 +8,7 @@ from typing import Any
 
 from ..analysis.results import Report
 from ..diagnostics import listing
-from ..present.style import new_figure
+from ..present.figures.style import new_figure
 from ..present.sweep_table import SweepTable
 from ..tables.arrays import Floats
 
@@ -43,7 +43,7 @@ class Sweep:
 
     def plot(self, figure: Any = None) -> Any:
         """Curves, heat maps or scatter plots, as a matplotlib Figure."""
-        from ..present.sweep_plot import draw_sweep
+        from ..present.figures.sweep_plot import draw_sweep
 
         return draw_sweep(self._table, new_figure(figure))
 

@@ -6,8 +6,8 @@ import pytest
 from support import refused
 
 import compartmentdsl as pop
-from compartmentdsl.present.diagram import DRIVE, PULSE, TINT, rendered
-from compartmentdsl.present.mermaid import mermaid
+from compartmentdsl.present.diagrams.diagram import DRIVE, PULSE, TINT, rendered
+from compartmentdsl.present.diagrams.mermaid import mermaid
 
 SEIS = """
 dim age = [child, adult]

@@ -4,7 +4,7 @@ import pytest
 from matplotlib.mathtext import MathTextParser
 
 import compartmentdsl as pop
-from compartmentdsl.present.latex import equations
+from compartmentdsl.present.formulas.latex import equations
 
 SIR = """
 param beta = 0.3, gamma = 0.1

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import compartmentdsl as pop
-from compartmentdsl.present.notation import as_text
+from compartmentdsl.present.formulas.notation import as_text
 
 DECLARED = """
 dim age = [child, adult, "65+"]

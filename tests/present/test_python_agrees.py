@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import compartmentdsl as pop
-from compartmentdsl.present.python_module import module
+from compartmentdsl.present.formulas.python_module import module
 
 DECLARED = """
 dim age = [young, adult, old]

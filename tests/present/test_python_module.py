@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from support import refused
 
 import compartmentdsl as pop
-from compartmentdsl.present.python_module import module
+from compartmentdsl.present.formulas.python_module import module
 
 SEIR = """
 dim age = [child, adult, "65+"]

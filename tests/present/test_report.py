@@ -11,7 +11,7 @@ from support import refused
 
 import compartmentdsl as pop
 from compartmentdsl import library
-from compartmentdsl.present.latex import sections
+from compartmentdsl.present.formulas.latex import sections
 from compartmentdsl.report.mathml import equations
 
 TRAPS = ["</script><script>document.title=1</script>", "<img src=x onerror=alert(1)>", "$x$ &lt; & {a}_b ^~\\ --> %#"]

@@ -7,9 +7,9 @@ from scipy.io import netcdf_file
 from support import refused
 
 import compartmentdsl as pop
-from compartmentdsl.present.latex import equations
-from compartmentdsl.present.mermaid import mermaid
-from compartmentdsl.present.python_module import module
+from compartmentdsl.present.diagrams.mermaid import mermaid
+from compartmentdsl.present.formulas.latex import equations
+from compartmentdsl.present.formulas.python_module import module
 
 MODEL = pop.parse("""
     param D = 0.3, L = 4

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..tables.arrays import Floats
+from ...tables.arrays import Floats
+from ..sweep_table import SweepTable
 from . import style
-from .sweep_table import SweepTable
 
 _THRESHOLDS = {"R0": 1.0, "growth": 0.0}
 _MOST_MEASURES, _MOST_PARAMETERS = 9, 6

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..system.algebra import add, all_of, choose, conjuncts, mul, neg, op, summed
-from ..system.description import End, Flow, System
-from ..system.dynamics import dynamics
-from ..system.expressions import ONE, ZERO, Axis, Expr, Index, Ref, own
-from ..system.fluxes import on_the_grid, per_head
-from ..system.gather import gather
-from ..system.readings import is_edge
+from ...system.algebra import add, all_of, choose, conjuncts, mul, neg, op, summed
+from ...system.description import End, Flow, System
+from ...system.dynamics import dynamics
+from ...system.expressions import ONE, ZERO, Axis, Expr, Index, Ref, own
+from ...system.fluxes import on_the_grid, per_head
+from ...system.gather import gather
+from ...system.readings import is_edge
 from .latex_notation import Latex, Row
 from .notation import Level
 

@@ -6,10 +6,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..diagnostics import printable
-from ..system.description import is_internal
-from ..system.expressions import ZERO, Expr, Index, Op, Ref, own
-from ..system.fluxes import LEAVING
+from ...diagnostics import printable
+from ...system.description import is_internal
+from ...system.expressions import ZERO, Expr, Index, Op, Ref, own
+from ...system.fluxes import LEAVING
 from .notation import Level, Piece
 from .typeset import GREEK, Typeset
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..analysis.front import Track
-from ..analysis.results import Front
-from ..system.values import Values
+from ...analysis.front import Track
+from ...analysis.results import Front
+from ...system.values import Values
+from ..summary import heading
 from . import style
-from .summary import heading
 
 
 def draw_front(values: Values, track: Track, found: Front, figure: Any) -> Any:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 
-from ..analysis.graph import Arrow, Network
-from ..diagnostics import printable
-from ..system.description import End, System
-from ..system.expressions import ONE, Expr, Index, Op, own
-from .notation import Level, Piece
-from .typeset import Typeset
+from ...analysis.graph import Arrow, Network
+from ...diagnostics import printable
+from ...system.description import End, System
+from ...system.expressions import ONE, Expr, Index, Op, own
+from ..formulas.notation import Level, Piece
+from ..formulas.typeset import Typeset
 
 _LONGEST_LAW = 36  # characters. A longer one would stretch its arrow, so it goes under the diagram.
 _SIGNS = {"-": " − ", "neg": "−", "<=": " ≤ ", ">=": " ≥ ", "==": " = ", "!=": " ≠ ", "/": "/", "times": "×"}

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import error, printable
-from ..system.algebra import addends, choose, mul, summed
-from ..system.dependencies import in_order
-from ..system.description import CLOCK, START, Definition, End, Flow, is_internal
-from ..system.dynamics import dynamics
-from ..system.expressions import ONE, Const, Data, Expr, Index, Listed, Ref, refs, walk
-from ..system.values import Values
+from ...diagnostics import error, printable
+from ...system.algebra import addends, choose, mul, summed
+from ...system.dependencies import in_order
+from ...system.description import CLOCK, START, Definition, End, Flow, is_internal
+from ...system.dynamics import dynamics
+from ...system.expressions import ONE, Const, Data, Expr, Index, Listed, Ref, refs, walk
+from ...system.values import Values
 from .notation import Level, Piece
 from .python_arrays import Arrays, Names, bracketed, number
 from .python_helpers import HELPERS, NEEDS

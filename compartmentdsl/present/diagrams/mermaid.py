@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from ..analysis.graph import network
-from ..system.values import Values
+from ...analysis.graph import network
+from ...system.values import Values
 from .captions import Captions
 from .diagram import DRIVE, INK, TINT, identifiers
 

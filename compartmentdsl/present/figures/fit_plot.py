@@ -6,10 +6,10 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ..system.values import Values
-from ..tables.arrays import Floats
+from ...system.values import Values
+from ...tables.arrays import Floats
+from ..summary import heading
 from . import style
-from .summary import heading
 
 _MOST_PANELS = 16
 

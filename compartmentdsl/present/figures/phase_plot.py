@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..tables.arrays import Floats
+from ...tables.arrays import Floats
 from . import style
 from .style import BLUE, RED, axis_label
 
 if TYPE_CHECKING:
-    from ..analysis.steady.plane import Plane
+    from ...analysis.steady.plane import Plane
 
 _GRID, _ARROWS, _CURVE = 101, 17, 801  # points along an axis
 _MARGIN = 0.2

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import error, printable
-from ..system.description import System
+from ...diagnostics import error, printable
+from ...system.description import System
 
 Panel = Callable[[Any], None]  # draws on the axes that it is given
 

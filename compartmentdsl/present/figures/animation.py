@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import error
+from ...diagnostics import error
+from ..table import Table
 from . import style
-from .table import Table
 
 _FRAMES = 61
 _MILLISECONDS = 100  # for each frame

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from ..tables.arrays import Floats
+from ...tables.arrays import Floats
+from ..table import Table, median_and_band
 from . import style
 from .plots import ensemble_caption, steps_marked, total_label
 from .style import BLUE, COLOURS, DASHES, Panel, axis_label, time_label
-from .table import Table, median_and_band
 
 _MOST_ROWS, _MOST_COLUMNS = 8, 12
 

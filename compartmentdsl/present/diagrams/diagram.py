@@ -11,8 +11,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ..analysis.graph import OUTSIDE, Arrow, Network, network
-from ..system.values import Values
+from ...analysis.graph import OUTSIDE, Arrow, Network, network
+from ...system.values import Values
 from .arcs import add_arcs
 from .captions import Captions
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..tables.arrays import Floats
+from ...tables.arrays import Floats
 from .captions import length
 
 # Lengths are in points.

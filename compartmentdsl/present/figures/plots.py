@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import listing
-from ..tables.arrays import Floats
+from ...diagnostics import listing
+from ...tables.arrays import Floats
+from ..table import BAND, Table, median_and_band
 from . import style
 from .style import COLOURS, DASHES, Panel, axis_label, described, literal, time_label
-from .table import BAND, Table, median_and_band
 
 FORMATS = (".png", ".svg", ".pdf")
 

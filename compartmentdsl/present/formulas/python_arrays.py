@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
-from ..system.algebra import COMPARISONS, factors, is_condition, operands
-from ..system.evaluate import literal
-from ..system.expressions import Axis, Const, Data, Expr, Index, Listed, Op, Reduce, Ref, Time
-from ..system.functions import BINARY, UNARY
-from ..system.readings import ghosted
-from ..system.values import Values
+from ...system.algebra import COMPARISONS, factors, is_condition, operands
+from ...system.evaluate import literal
+from ...system.expressions import Axis, Const, Data, Expr, Index, Listed, Op, Reduce, Ref, Time
+from ...system.functions import BINARY, UNARY
+from ...system.readings import ghosted
+from ...system.values import Values
 from .notation import Level, Piece, within
 
 Axes = tuple[Index, ...]

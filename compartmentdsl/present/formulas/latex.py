@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from ..system.algebra import add, addends, all_of, choose, conjuncts, div, mul, neg, op, operands, sub
-from ..system.description import STEP, End, Event, Schedule, all_stages, is_internal
-from ..system.dynamics import dynamics
-from ..system.expressions import ONE, ZERO, Axis, Const, Data, Expr, Op, Ref, own, transform
-from ..system.fluxes import LEAVING
-from ..system.values import Values
-from . import latex_space, summary
+from ...system.algebra import add, addends, all_of, choose, conjuncts, div, mul, neg, op, operands, sub
+from ...system.description import STEP, End, Event, Schedule, all_stages, is_internal
+from ...system.dynamics import dynamics
+from ...system.expressions import ONE, ZERO, Axis, Const, Data, Expr, Op, Ref, own, transform
+from ...system.fluxes import LEAVING
+from ...system.values import Values
+from .. import summary
+from . import latex_space
 from .latex_notation import Latex, Row, escaped
 from .notation import Level, within
 

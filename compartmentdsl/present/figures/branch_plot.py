@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.classes import head_counts
-from ..analysis.dials import Dial
-from ..analysis.results import Bifurcations
-from ..analysis.steady.attractor import attractor
+from ...analysis.classes import head_counts
+from ...analysis.dials import Dial
+from ...analysis.results import Bifurcations
+from ...analysis.steady.attractor import attractor
+from ..summary import heading
 from . import style
 from .style import BLUE, GREEN, ORANGE, PINK, RED, axis_label, described
-from .summary import heading
 
 _LINES = {"stable": "-", "unstable": "--", "neutral": ":"}
 _MARKERS = {

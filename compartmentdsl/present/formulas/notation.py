@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from enum import IntEnum, auto
 from typing import NamedTuple
 
-from ..language.scanner import RESERVED
-from ..system.algebra import COMPARISONS, operands
-from ..system.description import START, STEP, System, is_internal, width_of
-from ..system.expressions import Axis, Const, Data, Expr, Index, Listed, Op, Reduce, Ref, Time, own, substitute
+from ...language.scanner import RESERVED
+from ...system.algebra import COMPARISONS, operands
+from ...system.description import START, STEP, System, is_internal, width_of
+from ...system.expressions import Axis, Const, Data, Expr, Index, Listed, Op, Reduce, Ref, Time, own, substitute
 
 _NOTHING = {"sum": 0.0, "min": math.inf, "max": -math.inf}  # what a `where` puts in the place of those left out
 

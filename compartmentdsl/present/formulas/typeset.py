@@ -9,10 +9,10 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 
-from ..system.algebra import operands
-from ..system.description import START, STEP, System, is_internal
-from ..system.expressions import Const, Expr, Index, Op, Ref, own
-from ..system.readings import inward, is_edge
+from ...system.algebra import operands
+from ...system.description import START, STEP, System, is_internal
+from ...system.expressions import Const, Expr, Index, Op, Ref, own
+from ...system.readings import inward, is_edge
 from .notation import Level, Notation, Piece, digits, integrated
 
 _SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi"

@@ -1,0 +1,1 @@
+"""The flux diagram, for Graphviz and for Mermaid."""

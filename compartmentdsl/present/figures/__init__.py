@@ -1,0 +1,1 @@
+"""Figures, drawn with Matplotlib. style.py has what they share."""
