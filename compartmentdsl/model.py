@@ -242,9 +242,9 @@ class Model:
     ) -> Sweep:
         """A row of measures for each of many sets of parameters. The arguments are the flags of `pop sweep`."""
         from .studies.design import Request
-        from .studies.measures import Measures
         from .studies.runs import RunFlags
-        from .studies.sweep import sweep
+        from .studies.sweeps.measures import Measures
+        from .studies.sweeps.sweep import sweep
 
         request = Request(vary or {}, sample or {}, samples, seed)
         flags = RunFlags(until, every, method, step, rtol, atol)
@@ -270,9 +270,9 @@ class Model:
         progress: Callable[[float], None] | None = None,
     ) -> Fit:
         """Estimate parameters from a file, a DataFrame or a mapping of columns. The rest are the flags of `pop fit`."""
-        from .studies.fit import fit
-        from .studies.observations import Reading, observations
-        from .studies.predictions import Predictions
+        from .studies.fits.fit import fit
+        from .studies.fits.observations import Reading, observations
+        from .studies.fits.predictions import Predictions
 
         seen = observations(self._values, self._declarations, data, observe, Reading(time, dates, decimal, sheet))
         predictions = Predictions(self._values, self._declarations, seen, free, method, step)

@@ -18,7 +18,7 @@ from ..editor.outline import Outline
 from ..files import read_source
 from ..solvers.plan import METHODS, STOCHASTIC
 from ..studies.design import DISTRIBUTIONS
-from ..studies.measures import OF_A_RUN, OF_THE_START
+from ..studies.sweeps.measures import OF_A_RUN, OF_THE_START
 from ..tables.dates import ORDERS
 from ..tables.spellings import MARKS
 from . import shells  # noqa: F401 (it gives click the script for each shell)
@@ -116,7 +116,7 @@ def _observed(context: click.Context, typed: str) -> list[CompletionItem]:
 
 
 def _likelihoods(*_: Any) -> list[CompletionItem]:
-    from ..studies.likelihoods import LIKELIHOODS
+    from ..studies.fits.likelihoods import LIKELIHOODS
 
     return _words(LIKELIHOODS)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import compartmentdsl as pop
-from compartmentdsl.studies.abreast import Abreast
+from compartmentdsl.studies.sweeps.abreast import Abreast
 
 
 @pytest.fixture

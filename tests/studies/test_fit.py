@@ -6,7 +6,7 @@ from scipy import integrate, optimize, stats
 from support import refused, warned
 
 import compartmentdsl as pop
-from compartmentdsl.studies import descent
+from compartmentdsl.studies.fits import descent
 
 T = np.arange(1.0, 13)
 LINE = pop.parse("param a = 1, b = 1\ncompartment X = a\nX' = b")

@@ -4,7 +4,7 @@ import pytest
 from support import refused, warned
 
 import compartmentdsl as pop
-from compartmentdsl.studies.measures import Measures
+from compartmentdsl.studies.sweeps.measures import Measures
 
 MODEL = pop.parse("param k = 1 in [0, 5], X0 = 1\ncompartment X = X0\nX -> rate k\nrun until 1")
 GRID = {"vary": {"k": "0:4:41"}, "measure": "final:X", "jobs": 1}

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import compartmentdsl as pop
-from compartmentdsl.studies.observations import Reading, observations
-from compartmentdsl.studies.predictions import Predictions
+from compartmentdsl.studies.fits.observations import Reading, observations
+from compartmentdsl.studies.fits.predictions import Predictions
 
 TIMES = [0, 1, 2, 5, 6, 9, 12]
 SIR = """

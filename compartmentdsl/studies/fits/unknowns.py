@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..diagnostics import error
-from ..language.declarations import Declarations
-from ..language.settings import setting
-from ..system.algebra import at_class, choose, total
-from ..system.description import START, STEP, Definition, Setting
-from ..system.expressions import Const, Expr, Ref, refs
-from ..system.sensitivities import following
-from ..system.values import Values
-from ..tables.arrays import Floats
+from ... import limits
+from ...diagnostics import error
+from ...language.declarations import Declarations
+from ...language.settings import setting
+from ...system.algebra import at_class, choose, total
+from ...system.description import START, STEP, Definition, Setting
+from ...system.expressions import Const, Expr, Ref, refs
+from ...system.sensitivities import following
+from ...system.values import Values
+from ...tables.arrays import Floats
 
 
 class _Element(NamedTuple):

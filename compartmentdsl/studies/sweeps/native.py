@@ -5,8 +5,8 @@ from __future__ import annotations
 import ctypes
 from typing import Any
 
-from ..compiler.records import plain, typed
-from ..compiler.subset import DOUBLES, offset
+from ...compiler.records import plain, typed
+from ...compiler.subset import DOUBLES, offset
 
 _INTEGERS = ctypes.POINTER(ctypes.c_int64)
 Prepare = ctypes.CFUNCTYPE(None, ctypes.c_double, *[DOUBLES] * 5)

@@ -13,17 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import Diagnostic, counted, error
-from ..present.summary import heading
-from ..present.sweep_table import SweepTable
-from ..solvers.cores import MOST_JOBS, cores
-from ..tables.arrays import Floats
-from . import workers
-from .cluster import connected, on_cluster, threads
-from .design import Request, parameter_sets, whole
+from ...diagnostics import Diagnostic, counted, error
+from ...present.summary import heading
+from ...present.sweep_table import SweepTable
+from ...solvers.cores import MOST_JOBS, cores
+from ...tables.arrays import Floats
+from .. import workers
+from ..cluster import connected, on_cluster, threads
+from ..design import Request, parameter_sets, whole
+from ..results import Sweep
 from .ledger import Ledger
 from .measures import Measures, Outcome
-from .results import Sweep
 
 _PART_SECONDS = 0.2
 _LEAST_SECONDS = 0.002  # a shorter part would not be worth handing over

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..diagnostics import Diagnostic, Fault, error, listing
-from ..tables.arrays import Floats
+from ...diagnostics import Diagnostic, Fault, error, listing
+from ...tables.arrays import Floats
 from .descent import Landscape, Point
 from .intervals import Curvature
 from .predictions import Predictions

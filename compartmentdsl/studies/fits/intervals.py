@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ..tables.arrays import Floats
+from ...tables.arrays import Floats
 from .descent import SAME_COST, Landscape, Point
 
 _NULL, _NULL_BY_DIFFERENCES = 1e-7, 3e-5  # a singular value that is no more than the slopes' error

@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.kernel import Kernel
-from ..diagnostics import Diagnostic, Fault, RunError, error
-from ..language.declarations import Declarations
-from ..solvers.driver import Simulation
-from ..solvers.plan import Plan
-from ..solvers.programs import Consequence, Programs
-from ..solvers.schemes import HANDED
-from ..solvers.times import grid
-from ..system.description import System
-from ..system.events import consequences
-from ..system.sensitivities import carried_through, with_sensitivities
-from ..system.tangents import Inexact, slope_of
-from ..system.values import Values
-from ..tables.arrays import Floats
+from ...compiler.kernel import Kernel
+from ...diagnostics import Diagnostic, Fault, RunError, error
+from ...language.declarations import Declarations
+from ...solvers.driver import Simulation
+from ...solvers.plan import Plan
+from ...solvers.programs import Consequence, Programs
+from ...solvers.schemes import HANDED
+from ...solvers.times import grid
+from ...system.description import System
+from ...system.events import consequences
+from ...system.sensitivities import carried_through, with_sensitivities
+from ...system.tangents import Inexact, slope_of
+from ...system.values import Values
+from ...tables.arrays import Floats
+from ..quantities import listed, with_quantities
+from ..runs import RunFlags, planned
 from .observations import Observations
-from .quantities import listed, with_quantities
-from .runs import RunFlags, planned
 from .unknowns import Unknowns
 
 _RTOL = 1e-9

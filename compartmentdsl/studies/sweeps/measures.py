@@ -12,18 +12,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..diagnostics import Diagnostic, Fault, ModelError, error, printable, suggest
-from ..language.declarations import Declarations
-from ..language.settings import setting
-from ..solvers.driver import Simulation
-from ..solvers.plan import Plan
-from ..solvers.programs import Programs
-from ..system.expressions import Const, Data, walk
-from ..system.values import Values
-from ..tables.arrays import Floats
+from ...diagnostics import Diagnostic, Fault, ModelError, error, printable, suggest
+from ...language.declarations import Declarations
+from ...language.settings import setting
+from ...solvers.driver import Simulation
+from ...solvers.plan import Plan
+from ...solvers.programs import Programs
+from ...system.expressions import Const, Data, walk
+from ...system.values import Values
+from ...tables.arrays import Floats
+from ..quantities import listed, quantity, with_quantities
+from ..runs import RunFlags, planned
 from .batch import Batch, batch_of
-from .quantities import listed, quantity, with_quantities
-from .runs import RunFlags, planned
 
 OF_THE_START = ("R0", "growth")
 OF_A_RUN = ("final", "max", "argmax", "min", "argmin")
@@ -149,18 +149,18 @@ class Measures:
 
     @cached_property
     def _generations(self) -> Any:
-        from ..analysis.invasion.generations import generations
+        from ...analysis.invasion.generations import generations
 
         return generations(self.values, self._programs.memo)
 
     def _analysis(self, values: Values) -> Any:
         """Which way an equation's term flows may depend on a parameter's sign. Flows are as they are written."""
-        from ..analysis.invasion.generations import generations
+        from ...analysis.invasion.generations import generations
 
         return generations(values, self._programs.memo) if values.system.equations else self._generations
 
     def _analysed(self, kind: str, values: Values) -> tuple[float, list[str]]:
-        from ..analysis.invasion.growth import growth_rate
+        from ...analysis.invasion.growth import growth_rate
 
         if kind == "R0":
             found = self._analysis(values).find(values)

@@ -13,17 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.kernel import address_of
-from ..compiler.machine import Code, translated
-from ..solvers.native import record
-from ..solvers.plan import Plan
-from ..solvers.programs import Programs
-from ..solvers.reruns import Ready, can_restart
-from ..system.description import Definition, Setting, is_internal
-from ..system.evaluate import Evaluator
-from ..system.expressions import Const, refs
-from ..system.values import Values
-from ..tables.arrays import Floats
+from ...compiler.kernel import address_of
+from ...compiler.machine import Code, translated
+from ...solvers.native import record
+from ...solvers.plan import Plan
+from ...solvers.programs import Programs
+from ...solvers.reruns import Ready, can_restart
+from ...system.description import Definition, Setting, is_internal
+from ...system.evaluate import Evaluator
+from ...system.expressions import Const, refs
+from ...system.values import Values
+from ...tables.arrays import Floats
 from . import native
 from .abreast import Abreast, fits_in_lanes
 

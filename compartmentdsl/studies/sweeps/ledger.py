@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import ModelError, error
-from ..files import reason
-from ..present.saving import check_target, write_text
-from ..present.sweep_table import REASON, SweepTable
+from ...diagnostics import ModelError, error
+from ...files import reason
+from ...present.saving import check_target, write_text
+from ...present.sweep_table import REASON, SweepTable
 
 
 class Ledger:

@@ -12,21 +12,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..diagnostics import Diagnostic, Source, Span, error, listing
-from ..language.declarations import Declarations
-from ..solvers.times import grid as step_grid
-from ..system.description import STEP, is_internal
-from ..system.values import Values
-from ..tables.arrays import Classes, Floats, Positions, first_repeat
-from ..tables.dates import ORDERS
-from ..tables.grid import Grid, read_grid
-from ..tables.names import Matcher
-from ..tables.numbers import read_numbers
-from ..tables.series import TIME_HEADINGS, TimeSeries
-from ..tables.spellings import MARKS, Stored
-from ..tables.table import classes_in
-from ..tables.text import Wanted
-from .quantities import Quantity, one_class, quantity
+from ...diagnostics import Diagnostic, Source, Span, error, listing
+from ...language.declarations import Declarations
+from ...solvers.times import grid as step_grid
+from ...system.description import STEP, is_internal
+from ...system.values import Values
+from ...tables.arrays import Classes, Floats, Positions, first_repeat
+from ...tables.dates import ORDERS
+from ...tables.grid import Grid, read_grid
+from ...tables.names import Matcher
+from ...tables.numbers import read_numbers
+from ...tables.series import TIME_HEADINGS, TimeSeries
+from ...tables.spellings import MARKS, Stored
+from ...tables.table import classes_in
+from ...tables.text import Wanted
+from ..quantities import Quantity, one_class, quantity
 
 
 class Reading(NamedTuple):

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ..diagnostics import Fault
-from ..tables.arrays import Floats, Positions
+from ...diagnostics import Fault
+from ...tables.arrays import Floats, Positions
 from .likelihoods import Likelihood
 from .predictions import Predictions
 

@@ -12,7 +12,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import optimize, special
 
-from ..tables.arrays import Floats
+from ...tables.arrays import Floats
 
 _TINY = 1e-280  # stands in for a mean of zero, so that an impossible count is only very unlikely
 _PRECISION = 1e-7  # of a run: no scatter smaller than this can be told from its error

@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from ..diagnostics import Diagnostic, Fault, ModelError, counted, error, listing, suggest
-from ..present.figures.fit_plot import Panel, draw_fit
-from ..present.fit_report import fit_report
-from ..tables.arrays import Floats
+from ...diagnostics import Diagnostic, Fault, ModelError, counted, error, listing, suggest
+from ...present.figures.fit_plot import Panel, draw_fit
+from ...present.fit_report import fit_report
+from ...tables.arrays import Floats
+from ..design import whole
+from ..results import Fit
 from . import doubts
 from .descent import SAME_COST, Landscape, Point
-from .design import whole
 from .intervals import Better, Curvature, Profile
 from .likelihoods import LIKELIHOODS
 from .predictions import Predictions
-from .results import Fit
 from .search import optima
 
 Ends = list[float | None]
@@ -170,7 +170,7 @@ def _reproduction(
     landscape: Landscape, best: Point, curvature: Curvature, notes: list[str]
 ) -> tuple[float | None, list[float] | None]:
     """R0 at the estimates, and its interval by the delta method on its logarithm."""
-    from ..analysis.invasion.generations import generations
+    from ...analysis.invasion.generations import generations
 
     unknowns, scale = landscape.unknowns, curvature.scale
     values, slopes = unknowns.placed(unknowns.values, best.x), np.zeros(len(best.x))

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..tables.arrays import Floats
+from ...tables.arrays import Floats
+from ..design import latin_hypercube
 from .descent import SAME_COST, Landscape, Point
-from .design import latin_hypercube
 from .likelihoods import Lognormal
 from .unknowns import Unknowns
 

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.kernel import Kernel, address_of, aligned
-from ..compiler.lanes import across_lanes
-from ..compiler.machine import Code, translated
-from ..solvers.native import lanes
-from ..solvers.native.lanes import LANES
-from ..solvers.plan import Plan
-from ..solvers.programs import Programs
-from ..solvers.stepper import Stepper
-from ..system.values import Values
-from ..tables.arrays import Floats
+from ...compiler.kernel import Kernel, address_of, aligned
+from ...compiler.lanes import across_lanes
+from ...compiler.machine import Code, translated
+from ...solvers.native import lanes
+from ...solvers.native.lanes import LANES
+from ...solvers.plan import Plan
+from ...solvers.programs import Programs
+from ...solvers.stepper import Stepper
+from ...system.values import Values
+from ...tables.arrays import Floats
 
 _MOST_NUMBERS = 60  # states, parameters and temporaries; more gain nothing, and are slow to compile
 _MOST_KEPT = 200_000  # numbers in the rows of each lane
