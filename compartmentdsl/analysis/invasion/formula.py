@@ -17,7 +17,7 @@ from .generations import Found, Generations
 from .radicals import refuse_high_degree, spectral_radius
 from .spelling import as_latex, as_pop, label
 
-_SECONDS = 6.0
+_SECONDS = 20.0
 _MOST_STATES, _LONGEST = 60, 4000
 
 
@@ -184,7 +184,7 @@ class _Algebra:
             for weights in _conserved(changes, ys)
         ]
         equations = [e for e in (*(sympy.numer(sympy.together(f)) for f in changes), *totals) if e != 0]
-        for solution in sympy.solve(equations, ys, dict=True, simplify=False, check=False) if ys else [{}]:
+        for solution in _solutions(equations, ys):
             # What the equations leave free stays as it started.
             rest = {y: start[e] for e, y in unknowns.items() if y not in solution}
             found = [sympy.sympify(solution.get(y, y)).xreplace(rest) for y in ys]
@@ -243,4 +243,15 @@ def _conserved(changes: list[Any], unknowns: list[Any]) -> list[Any]:
             parts[factor] = parts.get(factor, 0) + coefficient
         terms.append(parts)
     factors = list(dict.fromkeys(factor for parts in terms for factor in parts))
-    return list(sympy.Matrix([[parts.get(f, 0) for parts in terms] for f in factors]).nullspace(simplify=sympy.cancel))
+    reduced, pivots = sympy.Matrix([[parts.get(f, 0) for parts in terms] for f in factors]).to_DM(field=True).rref()
+    return list(reduced.nullspace_from_rref(pivots).to_Matrix().tolist())
+
+
+def _solutions(equations: list[Any], unknowns: list[Any]) -> list[dict[Any, Any]]:
+    if not unknowns:
+        return [{}]
+    try:  # many times faster than `solve`
+        found = sympy.linsolve(equations, unknowns) if equations else [unknowns]
+    except ValueError:  # they are not linear
+        return list(sympy.solve(equations, unknowns, dict=True, simplify=False, check=False))
+    return [{y: value for y, value in zip(unknowns, row, strict=True) if value != y} for row in found]
