@@ -128,7 +128,7 @@ def _named_header(rows: list[Row], wanted: Wanted) -> Row | None:
 
     def merit(row: Row) -> tuple[int, bool, bool]:
         found = wanted.headings_in(row)
-        if tells and len(row.filled) - len(labels) in (0, 1):
+        if tells and len(row.filled) - len(labels) in (0, 1) and not any(map(is_number, row.filled[1:])):
             found += len(labels) * (len(set(map(matcher.find, row.filled)) - {None}) == len(labels))
         return found, not row.is_remark, len(row.filled) > 1
 
