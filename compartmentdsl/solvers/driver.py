@@ -27,7 +27,12 @@ Progress = Callable[[float], None]
 _PAUSE = 0.1  # seconds between returns to Python, which is when Ctrl-C is heard
 _PACE_WINDOW = 300_000  # steps
 _GUARDED = 16  # steps between looks at a limit of stability that changes
-_RIPPLING = ("lax-wendroff", "box", "extrapolated-upwind")
+_RIPPLES = "drift", "this scheme ripples beside a sharp edge, where `characteristics` and `auto` do not"
+_RINGS = "diffuse", "this scheme rings beside a sharp edge if its step is long: try a shorter `--step`, or `auto`"
+_OVERSHOOTING = {
+    **dict.fromkeys(("lax-wendroff", "box", "extrapolated-upwind"), _RIPPLES),
+    **dict.fromkeys(("crank-nicolson", "adi"), _RINGS),
+}
 _CRAWL = 500  # steps between looks for a threshold that the run is caught on
 
 
@@ -152,10 +157,10 @@ class Simulation:
         if is_fixed:
             warning.help = "a step that is too long can do this: try a shorter `--step`"
         name, method = stepper.values.states.locate(run.negative)[0], stepper.plan.method
-        drift = next((m for m in stepper.values.system.movements if m[:2] == ("drift", name)), None)
-        if drift and method in _RIPPLING:
-            warning = faults.overdrawn(faults.state_name(stepper.values, run.negative), method, drift.span, run.t)
-            warning.help = "this scheme ripples beside a sharp edge, where `characteristics` and `auto` do not"
+        kind, advice = _OVERSHOOTING.get(method, (None, None))
+        if movement := next((m for m in stepper.values.system.movements if m[:2] == (kind, name)), None):
+            warning = faults.overdrawn(faults.state_name(stepper.values, run.negative), method, movement.span, run.t)
+            warning.help = advice
         self.warnings.append(warning)
         stepper.stop_watching(name)
         run.negative = -1

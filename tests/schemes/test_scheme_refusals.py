@@ -91,6 +91,15 @@ def test_ripples_are_blamed_on_the_scheme():
         model.run(1, method="lax-wendroff", step=0.1)
 
 
+def test_ringing_is_blamed_on_the_scheme_and_not_on_a_flow():
+    model = pop.parse("""dim x = 0 to 10 cells 50
+        compartment u[x] = x > 2 and x < 2.2
+        diffuse u along x coefficient 1
+        deaths: u -> rate 0.1""")
+    with warned("W104", "`crank-nicolson` drives", "shorter `--step`", line=3):
+        model.run(1, method="crank-nicolson", step=1)
+
+
 @pytest.mark.parametrize("method", ["upwind", "box", "characteristics"])
 @pytest.mark.parametrize("fault", ["u -> rate sqrt(1 - t)", "drift u along x speed sqrt(1 - t)"])
 def test_what_is_not_finite_is_traced(method, fault):
