@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import compartmentdsl as pop
 from compartmentdsl import library
-from compartmentdsl.present.plots import panels
+from compartmentdsl.present.figures.plots import panels
 from compartmentdsl.report.runs import pictured
 
 PAGE = Path(__file__).with_name("gallery.md")

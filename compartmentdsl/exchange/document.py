@@ -25,7 +25,7 @@ class Document:
         try:
             import libsbml
         except ImportError:
-            hint = 'install it with `pip install "compartmentdsl[sbml]"`'
+            hint = 'in the checkout of compartmentdsl, run `pip install ".[sbml]"`'
             raise error("E704", "reading SBML needs the package python-libsbml", None, hint) from None
         self.library = libsbml
         self.source = read_source(path)
@@ -88,7 +88,9 @@ class Document:
         try:
             parser.Parse(text, True)
         except expat.ExpatError as fault:
-            raise error("E701", f"this is not XML: {expat.ErrorString(fault.code)}", self.span(fault.lineno)) from None
+            message = f"this is not XML: {expat.ErrorString(fault.code)}"
+            hint = None if "<sbml" in text else "`pop import` reads SBML; `pop run` takes a .pop file"
+            raise error("E701", message, self.span(fault.lineno), hint) from None
         for name, line in packages.items():
             if name not in _DECORATIVE:
                 hint = "flatten the model first, as libsbml and COPASI can" if name == "comp" else None

@@ -39,7 +39,7 @@ def connected(cluster: Any) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        hint = 'pip install "compartmentdsl[cluster]"'
+        hint = 'in the checkout of compartmentdsl, run `pip install ".[cluster]"`'
         raise error("E801", "a cluster needs Dask, which is not installed", None, hint) from None
     with ExitStack() as stack:
         client = cluster

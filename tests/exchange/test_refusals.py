@@ -80,11 +80,12 @@ def test_files_that_are_not_valid(sbml, words, rules):
     [
         ("", "not XML"),
         ("<sbml>\n<model></sbml>", "not XML"),
+        ("compartment S", "`pop run` takes a .pop file"),
         ("<html/>", "not SBML"),
         ('<sbml level="9"/>', "not valid SBML"),
         ("<sbml>" + "<a>" * 50_000, "nested"),
     ],
-    ids=["empty", "broken", "other", "level", "deep"],
+    ids=["empty", "broken", "a model", "other", "level", "deep"],
 )
 def test_files_that_are_not_sbml(tmp_path, text, words):
     (tmp_path / "m.xml").write_text(text)
@@ -133,5 +134,5 @@ def test_names_stay_text(sbml):
 
 def test_without_libsbml_the_install_command_is_given(sbml, monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
-    with refused("E704", 'pip install "compartmentdsl[sbml]"'):
+    with refused("E704", 'pip install ".[sbml]"'):
         sbml.load(sbml.values(x=1))

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -36,8 +37,13 @@ SLOW = {"scipy", "networkx", "sympy", "matplotlib", "openpyxl", "pandas", "xarra
 SLOW |= {"pygls", "lsprotocol", "pygments", "IPython", "asyncio"}
 
 
+@cache
 def imported(path):
     """The full name of all that a file imports, inside functions too."""
+    return list(_imported(path))
+
+
+def _imported(path):
     package = path.relative_to(PACKAGE.parent).parts[:-1]
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):

@@ -36,6 +36,16 @@ def test_a_pulled_front(params, speed):
     assert found.speed == approx(speed, rel=0.02)
 
 
+def test_a_balanced_bistable_front_stands_still():
+    """The speed of Nagumo's front is in proportion to 1/2 - a."""
+    found = pop.parse(f"""{LINE}
+        compartment u[x] = x < 100
+        diffuse u along x coefficient 1
+        u' = u * (1 - u) * (u - 1/2)""").front("u", 200)
+    assert found.speed == 0
+    assert "stands still" in str(found)
+
+
 def test_a_front_that_is_blown_back_has_a_negative_speed():
     found = FISHER.with_params(high=150, wind=-3).front("u", 40)
     assert found.linear_speed == approx(-1, rel=1e-9)

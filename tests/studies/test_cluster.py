@@ -59,5 +59,5 @@ def test_an_address_that_is_none(command):
 
 def test_without_dask_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with refused("E801", 'pip install "compartmentdsl[cluster]"'):
+    with refused("E801", 'pip install ".[cluster]"'):
         next(cluster.on_cluster("unused", abs, [1]))
