@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from ..system.expressions import Expr, Index, Ref, walk
+from ..system.expressions import Expr, Index, Ref
 from ..system.links import LinkSum, end_of
 from . import link_products, products
 from .ir import Integer, double
 from .loops import Nest
-from .scalars import RENAMED, Body, offset_from
+from .scalars import RENAMED, Body
+from .stencils import inland, offsets
 
 _NOTHING = {"sum": 0.0, "min": float("inf"), "max": -float("inf")}
 _ENOUGH = 32  # classes in a loop, for threads to share it evenly
@@ -59,8 +60,8 @@ def _nest(body: Body, nest: Nest, loops: Sequence[Index], ranges: Ranges, cleari
         return
     if loops[0] == nest.over:
         _nest(body.inside({}), nest, loops[1:], ranges, clearing=True)
-    if len(loops) == 1 and not clearing and (offsets := _offsets(nest, loops[0])):
-        _with_neighbours(body, nest, loops[0], offsets, ranges)
+    if len(loops) == 1 and not clearing and any(offsets(nest, index) for index in (nest.loops if ranges else loops)):
+        _row(body, nest, ranges)
         return
     with body.code.loop(*_range(body, loops[0], ranges)) as counter:
         _nest(body.inside({loops[0]: counter}), nest, loops[1:], ranges, clearing)
@@ -80,19 +81,33 @@ def _store(body: Body, nest: Nest, clearing: bool = False) -> None:
         code.do(f"store double {result}, ptr {address}, {tag}")
 
 
-def _offsets(nest: Nest, index: Index) -> list[int]:
-    nodes = walk(*(store.value for store in nest.stores))
-    return [offset for node in nodes if (offset := offset_from(node, index)) is not None]
+def _row(body: Body, nest: Nest, ranges: Ranges) -> None:
+    """The innermost loop of a nest that reads neighbours. Most classes have them all, and get a loop with no tests.
 
-
-def _with_neighbours(body: Body, nest: Nest, index: Index, offsets: Sequence[int], ranges: Ranges) -> None:
-    """The classes whose neighbours all exist get a loop with no tests in it, and the ends get another."""
-    code, size, (low, high) = body.code, body.arrays.sizes[index.dim], _range(body, index, ranges)
-    start = code.extreme("min", code.extreme("max", -min(offsets), low), high)
-    stop = code.extreme("max", code.extreme("min", code.add(size, -max(0, *offsets)), high), start)
+    Only a nest that is large enough to share is worth a second such loop, for the rows along the edges.
+    """
+    code, (*outer, index) = body.code, nest.loops
+    size, (low, high), reach = body.arrays.sizes[index.dim], _range(body, index, ranges), [0, *offsets(nest, index)]
+    start = code.extreme("min", code.extreme("max", -min(reach), low), high)
+    stop = code.extreme("max", code.extreme("min", code.add(size, -max(reach)), high), start)
     count = code.add(stop, code.multiply(start, -1))
-    with code.loop(start, stop) as counter:
-        _store(body.inside({index: counter}, interior=index), nest)
+
+    def middle(*interior: Index) -> None:
+        with code.loop(start, stop) as counter:
+            _store(body.inside({index: counter}, interior), inland(nest, interior))
+
+    if across := [other for other in outer if ranges and offsets(nest, other)]:
+        is_inland = "true"
+        for other in across:
+            for by in (min(offsets(nest, other)), max(offsets(nest, other))):
+                exists = code.let(f"icmp ult i64 {code.add(body.counter(other), by)}, {body.arrays.sizes[other.dim]}")
+                is_inland = code.let(f"and i1 {is_inland}, {exists}")
+        with code.when(is_inland):
+            middle(*across, index)
+        with code.when(code.let(f"xor i1 {is_inland}, true")):
+            middle(index)
+    else:
+        middle(index)
     with code.loop(low, code.add(high, code.multiply(count, -1))) as counter:
         past_middle = code.add(counter, count)
         at = code.let(f"select i1 {code.let(f'icmp slt i64 {counter}, {start}')}, i64 {counter}, i64 {past_middle}")

@@ -11,6 +11,7 @@ from ..tables.sparse import others
 from . import lookups
 from .arrays import Arrays
 from .ir import Function, Integer, double
+from .stencils import offset_from
 from .translate import Translator
 
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul"}
@@ -18,14 +19,6 @@ _COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": 
 RENAMED = {"abs": "fabs", "min": "minimum", "max": "maximum"}
 _LOOKUPS = {"interpolate": lookups.interpolate, "steps": lookups.steps, "slope": lookups.slope}
 _ZERO, _ONE = double(0.0), double(1.0)
-
-
-def offset_from(node: Expr, index: Index | None) -> int | None:
-    """How far this position is from the index, if that is a small number that is known now."""
-    if isinstance(node, Axis) and node.what == "shift" and node.args[0] == index:
-        by = node.args[1]
-        return int(by.value) if isinstance(by, Const) and by.value.is_integer() and abs(by.value) < 2**20 else None
-    return None
 
 
 class Body:
@@ -37,7 +30,7 @@ class Body:
         arrays: Arrays,
         translator: Translator,
         counters: Mapping[Expr, Integer],
-        interior: Index | None = None,
+        interior: Sequence[Index] = (),
     ) -> None:
         self.code, self.arrays, self._translator = code, arrays, translator
         self._counters, self._interior = counters, interior
@@ -45,13 +38,16 @@ class Body:
         self._truths: dict[Expr, str] = {}
         self._positions: dict[Expr, Integer] = {}
 
-    def inside(self, counters: Mapping[Expr, Integer], interior: Index | None = None) -> Body:
+    def inside(self, counters: Mapping[Expr, Integer], interior: Sequence[Index] = ()) -> Body:
         return Body(self.code, self.arrays, self._translator, {**self._counters, **counters}, interior)
 
     def address(self, ref: Ref) -> tuple[str, str]:
         buffer = self.arrays.buffer(ref)
         address = self.code.let(f"getelementptr inbounds double, ptr {buffer}, i64 {self._element(buffer, ref)}")
         return address, self.code.module.tag(buffer + ref.name)
+
+    def counter(self, index: Index) -> Integer:
+        return self._counters[index]
 
     def whole(self, ref: Ref) -> str:
         """An element of an array of positions."""
