@@ -55,7 +55,7 @@ def _raise_peaks(peak: Apart, y: Doubles, low: int, high: int) -> float:
     biggest = 0.0
     for i in range(low, high):
         top = larger(peak[i], abs(y[i]))
-        peak[i] = top
+        peak[i] = top + 0.0  # or it becomes a masked store, which some processors are slow at
         biggest = max(biggest, top)
     return biggest
 

@@ -156,9 +156,12 @@ def _error(run: Run, low: int, high: int) -> float:
 
 def _look_for_stiffness(run: Run, h: float) -> None:
     """The last two stages are at one time, so they show the fastest rate (Hairer and Wanner 1996, section IV.2)."""
-    run.signs = (
-        run.signs + 1 if h * over_states(run, _rise) > 0.8 * over_states(run, _distance) else max(run.signs - 2, 0)
-    )
+    rise = h * over_states(run, _rise)
+    distance = over_states(run, _distance)
+    if rise > 3.0 * distance and run.n > BLOCK:  # at the very limit, where each step lost is dear
+        run.signs += 4
+    else:
+        run.signs = run.signs + 1 if rise > 0.8 * distance else max(run.signs - 2, 0)
     if run.signs >= 4 and run.until - run.t > run.patience * h and h < 0.5 * run.longest:
         run.advice = CHANGE_METHOD
 
