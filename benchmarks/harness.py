@@ -96,6 +96,7 @@ def measure(name: str, workload: Workload, rounds: int | None = None) -> list[Ro
             if entry.rounds and turn >= entry.rounds:
                 continue
             row = rows[entry.name]
+            _wait_for_quiet()
             outcome = timed(solve, max(1, int(_BATCH / (row.seconds or math.inf))))
             error = error_of(outcome.answer, workload.reference if entry.reference is None else entry.reference)
             row.seconds, row.error = min(row.seconds or math.inf, outcome.seconds), max(row.error or 0.0, error)
@@ -106,6 +107,15 @@ def measure(name: str, workload: Workload, rounds: int | None = None) -> list[Ro
     for target in workload.targets:
         rows[target.entry].targets.append(_verdict(target, rows))
     return list(rows.values())
+
+
+def _wait_for_quiet() -> None:
+    """The threads of BLAS spin for a while after their work, which would take a core from the next entry."""
+    for _ in range(100):
+        used = time.process_time()
+        time.sleep(_BATCH)
+        if time.process_time() - used < 0.2 * _BATCH:
+            return
 
 
 def _verdict(target: Target, rows: dict[str, Row]) -> Verdict:
