@@ -107,7 +107,8 @@ class Settler:
 class _Rates:
     def __init__(self, programs: Programs, values: Values) -> None:
         self._jacobian, self._values, self.is_map = programs.jacobian, values, values.system.discrete
-        self._rhs, self._is_heavy = Bound(programs.rhs, values), is_heavy(programs.jacobian, values)
+        self._has_links = bool(values.system.linked)  # a network settles slowly, and its factors fill in
+        self._rhs, self._is_heavy = Bound(programs.rhs, values), self._has_links or is_heavy(programs.jacobian, values)
         self._is_tiny = values.states.size <= TINY and max(programs.jacobian.size(values)) <= 5 * TINY
         self.web: Web | None = None  # the Jacobian at the last state, if it is large
 
@@ -122,7 +123,7 @@ class _Rates:
     def at(self, state: Floats) -> tuple[Floats, Floats, float]:
         """The rate of change, the size of the terms that make it up, and the fastest rate per head."""
         values = self._values
-        self.web = web(self._jacobian, values, values.start, state) if self._is_heavy else None
+        self.web = web(self._jacobian, values, values.start, state, self._has_links) if self._is_heavy else None
         if self.web:
             turnover, diagonal = abs(self.web).product(np.abs(state)), np.concatenate(self.web.diagonals())
         elif self._is_tiny:

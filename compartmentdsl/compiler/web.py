@@ -213,7 +213,7 @@ def is_heavy(jacobian: Jacobian, values: Values) -> bool:
     return count >= HEAVY
 
 
-def web(jacobian: Jacobian, values: Values, t: float, state: Floats) -> Web | None:
+def web(jacobian: Jacobian, values: Values, t: float, state: Floats, even_light: bool = False) -> Web | None:
     """None if it is better assembled, if a slope is not finite, or if one does not have the form of a link."""
     numbers = Evaluator(jacobian.system, values.params)
     variables = {name: values.system.states[name] for name in jacobian.variables}
@@ -238,7 +238,7 @@ def web(jacobian: Jacobian, values: Values, t: float, state: Floats) -> Web | No
     sides = {name: Side.whole(arrays[name]) for ends in plain for name in ends[:2]}
     links += [Link(sides[a], sides[b], matrix) for (a, b, _), matrix in plain.items() if matrix.count_nonzero()]
     found = Web(links, [arrays[name] for name in variables], [arrays[name] for name in jacobian.outputs])
-    return found if found.is_heavy else None
+    return found if even_light or found.is_heavy else None
 
 
 def _links(
