@@ -118,7 +118,7 @@ def test_the_hopf_point_of_rotifers():
 
     mating = fsolve(characteristic, [7, 1.6])[0]
     found = pop.parse(f"""param E = 500
-        dim a = 0 to 14 cells 700
+        dim a = 0 to 8 cells 400
         compartment v[a] = exp(-a), h[a]
         drift v, h along a speed 1
         -> v[a=first] flux 1
