@@ -94,10 +94,10 @@ def _by_scipy(country: _Country, method: Any = integrate.RK45, rtol: float = RTO
     return np.array(rows)
 
 
-def _run(path: Path) -> Outcome:
+def _run(path: Path, looser: float = 1) -> Outcome:
     model = pop.load(path)
     model.run(until=0, select=_TOTALS, rtol=RTOL, atol=ATOL)  # compiling is timed apart
-    result, seconds, _ = timed(partial(model.run, select=_TOTALS, rtol=RTOL, atol=ATOL))
+    result, seconds, _ = timed(partial(model.run, select=_TOTALS, rtol=looser * RTOL, atol=looser * ATOL))
     return Outcome(np.column_stack([result[name] for name in result]), seconds)
 
 
@@ -123,6 +123,7 @@ def build() -> Workload:
 
     entries = [
         Entry(OURS, fresh(_run, paths[0])),
+        Entry("tolerances × 25", fresh(partial(_run, looser=25), paths[0])),  # for about the error that SciPy makes
         Entry("SciPy RK45", fresh(_by_scipy, whole), "scipy", rounds=1),
         Entry("a tenth of the size", fresh(_run, paths[1]), reference=references[1]),
         Entry("reading the tables", fresh(_load, paths[0]), reference=[whole.people.sum()]),

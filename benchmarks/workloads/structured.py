@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -72,14 +73,15 @@ def _by_roadrunner() -> Solve:
     return solve
 
 
-def _ours() -> Solve:
+def _ours(looser: float = 1) -> Solve:
     model = pop.load(MODELS / "structured.pop")
-    return lambda: model.run(rtol=RTOL, atol=ATOL)
+    return lambda: model.run(rtol=looser * RTOL, atol=looser * ATOL)
 
 
 def build() -> Workload:
     entries = [
         Entry(OURS, _ours),
+        Entry("tolerances × 2.5", partial(_ours, 2.5)),  # for about the error that diffrax makes
         Entry("diffrax", _by_diffrax, "diffrax"),
         Entry("libroadrunner", _by_roadrunner, "roadrunner", rounds=10),
         Entry("SciPy odeint", lambda: _by_odeint, "scipy"),
