@@ -32,7 +32,9 @@ def cached(key: str, build: Callable[[], bytes]) -> bytes:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         with replacing(path) as draft:
             draft.write_bytes(_seal(name, content) + content)
-        _trim(folder)
+        # Listing a full cache takes longer than compiling, so the hash draws about one look for each 1% that is added.
+        if int(name[:8], 16) / 16**8 < 100 * len(content) / _MOST_BYTES:
+            _trim(folder)
     return content
 
 
