@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -5,6 +6,7 @@ import sys
 import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already take a core each
+gc.set_threshold(50_000)  # with so many libraries loaded, each search for garbage is long
 
 
 @pytest.fixture(scope="session", autouse=True)
