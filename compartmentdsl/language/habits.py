@@ -57,7 +57,7 @@ _HABITS = (
     (r"^(let|output) .*‸, \w+ =", None, "write one `{0}` a line"),
     (r"^run (?:.* )?‸(?:for|to|days?|weeks?|years?|=|step)\b|^run ‸", None, "write `run from 0 until 100 every 1`"),
     (r"^model ", None, 'write `model name "A title"`, with a name of one word'),
-    (r"^time ", None, "write, for example, `time continuous in days` or `time discrete in years step 1`"),
+    (r"^time ", None, 'write, say, `time continuous in days since "2020-03-01"` or `time discrete in years step 1`'),
     (r"^scenario \w* ?‸", None, "write `scenario name: p = 1, q = 2`"),
 )  # fmt: skip
 
