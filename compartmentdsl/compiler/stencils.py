@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from ..system.algebra import add, addends, all_of, choose, conjuncts, mul, operands, sub
+from ..system.algebra import add, addends, all_of, choose, mul, operands, sub
 from ..system.expressions import ONE, ZERO, Axis, Const, Expr, Index, transform, walk
 from .loops import Nest, Store
 
@@ -29,9 +29,7 @@ def inland(nest: Nest, indices: Collection[Index]) -> Nest:
         if isinstance(node, Axis) and node.what == "inside" and offset_from(node.args[0], indices) is not None:
             return ONE
         if branches := operands(node, "if"):
-            return choose(
-                all_of(conjuncts(branches[0])) if operands(branches[0], "and") else branches[0], *branches[1:]
-            )
+            return choose(all_of(branches[:1]), *branches[1:])
         return node
 
     return nest._replace(stores=tuple(Store(to, _collected(transform(value, simpler))) for to, value in nest.stores))
