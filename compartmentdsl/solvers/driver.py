@@ -158,7 +158,11 @@ class Simulation:
             warning.help = "a step that is too long can do this: try a shorter `--step`"
         name, method = stepper.values.states.locate(run.negative)[0], stepper.plan.method
         kind, advice = _OVERSHOOTING.get(method, (None, None))
-        if movement := next((m for m in stepper.values.system.movements if m[:2] == (kind, name)), None):
+        system = stepper.values.system
+        movement = next((m for m in system.movements if m[:2] == (kind, name)), None)
+        # Unlike a `rate`, a `flux` need not vanish with its source, so it may be at fault itself.
+        taken_from = {end.ref.name for f in system.flows if f.kind == "flux" and not f.movement for end in f.sources}
+        if movement and name not in taken_from:
             warning = faults.overdrawn(faults.state_name(stepper.values, run.negative), method, movement.span, run.t)
             warning.help = advice
         self.warnings.append(warning)

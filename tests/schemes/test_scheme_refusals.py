@@ -100,6 +100,12 @@ def test_ringing_is_blamed_on_the_scheme_and_not_on_a_flow():
         model.run(1, method="crank-nicolson", step=1)
 
 
+def test_a_flux_that_overdraws_is_not_blamed_on_the_scheme():
+    model = pop.parse(LINE + "diffuse u along x coefficient 1\nharvest: u -> flux 3")
+    with warned("W104", "`harvest` drives", line=4):
+        model.run(1, method="crank-nicolson", step=0.01)
+
+
 @pytest.mark.parametrize("method", ["upwind", "box", "characteristics"])
 @pytest.mark.parametrize("fault", ["u -> rate sqrt(1 - t)", "drift u along x speed sqrt(1 - t)"])
 def test_what_is_not_finite_is_traced(method, fault):
